@@ -1,0 +1,1 @@
+"""Where Mainsight meets EPANET, files and databases."""

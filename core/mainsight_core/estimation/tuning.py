@@ -1,0 +1,16 @@
+"""The `[estimator]` settings of a site."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class EstimatorTuning:
+    """Each sigma is one standard deviation of an error in the model, and must be positive."""
+
+    share_sigma: float = 0.25  # of a junction's share of its zone's demand, as a fraction
+    roughness_sigma: float = 0.1  # of a pipe's carrying capacity, as a fraction
+    boundary_sigma_m: float = 0.1  # of a reservoir's head and a pressure valve's setting
+    unknown_loss_sigma_m: float = 10.0  # of the change in an unknown loss between scans
+    learn_errors: bool = True  # rescale the model's errors to what the readings show
+    reject_sigmas: float = 5.0  # how far a reading may lie from what all the others imply
+    max_iterations: int = 20

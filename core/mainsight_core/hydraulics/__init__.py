@@ -1,0 +1,1 @@
+"""The port to a hydraulic solver, and the sensitivities of its solutions."""

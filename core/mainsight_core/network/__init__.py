@@ -1,0 +1,1 @@
+"""The water network as the model describes it."""

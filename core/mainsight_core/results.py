@@ -1,0 +1,69 @@
+"""What a scan says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.demand.beliefs import Forecast
+
+
+class Quantity(StrEnum):
+    HEAD = "head"  # m, at every node
+    PRESSURE = "pressure"  # m, at every node
+    FLOW = "flow"  # m3/s, in every link
+    DEMAND = "demand"  # m3/s leaving each junction: consumers, emitters and leakage
+    ZONE_DEMAND = "zone_demand"  # m3/s that each zone's consumers ask for
+    LEVEL = "level"  # m, in every tank
+
+
+class ScanStatus(StrEnum):
+    OK = "ok"
+    DEGRADED = "degraded"
+    FAILED = "failed"
+
+
+class Verdict(StrEnum):
+    """What a scan did with one sensor."""
+
+    USED = "used"
+    REJECTED = "rejected"
+    MISSING = "missing"
+    UNUSED = "unused"  # it had a reading, but is a check sensor or of a kind not estimated
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A quantity at each of Site.elements(quantity), in SI; NaN where a node is cut off."""
+
+    value: FloatArray
+    lower: FloatArray  # the 95% interval
+    upper: FloatArray
+    em_limit: FloatArray  # the Error Maximization limit, as value plus or minus it
+
+
+@dataclass(frozen=True, slots=True)
+class SensorFit:
+    """One sensor in one scan, in SI; NaN where there is no such number."""
+
+    verdict: Verdict
+    measured: float
+    estimated: float
+    reason: str = ""  # why it was rejected
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One scan's result. A failed scan has reasons and nothing else."""
+
+    time: datetime
+    status: ScanStatus
+    reasons: tuple[str, ...] = ()  # why it is degraded or failed, in an operator's words
+    quantities: Mapping[Quantity, Band] = field(default_factory=dict)
+    forecasts: tuple[Forecast, ...] = ()  # one scan ahead, then one day
+    sensors: tuple[SensorFit, ...] = ()  # in the order of Site.sensors
+    iterations: int = 0
+
+    def count(self, verdict: Verdict) -> int:
+        return sum(fit.verdict is verdict for fit in self.sensors)

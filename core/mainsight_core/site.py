@@ -1,0 +1,42 @@
+"""One network with its sensors: everything about a site that a scan needs."""
+
+from dataclasses import dataclass, field
+
+from mainsight_core.demand.tuning import DemandTuning
+from mainsight_core.estimation.tuning import EstimatorTuning
+from mainsight_core.limits.tuning import LimitTuning
+from mainsight_core.network.model import Network
+from mainsight_core.network.zones import Zones
+from mainsight_core.results import Quantity
+from mainsight_core.telemetry.sensors import Sensor
+from mainsight_core.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    name: str
+    network: Network
+    sensors: tuple[Sensor, ...]
+    zones: Zones
+    timeline: Timeline = field(default_factory=Timeline)
+    closed: tuple[int, ...] = ()  # links shut in the street, whatever the model says
+    unknown_loss: tuple[int, ...] = ()  # links whose head loss is estimated each scan
+    mean_of_readings: bool = False  # a scan takes each sensor's mean, not its latest
+    estimator: EstimatorTuning = field(default_factory=EstimatorTuning)
+    limits: LimitTuning = field(default_factory=LimitTuning)
+    demand: DemandTuning = field(default_factory=DemandTuning)
+
+    def elements(self, quantity: Quantity) -> tuple[str, ...]:
+        """The IDs that a quantity is estimated at, in the order of its arrays."""
+        nodes = self.network.nodes.ids
+        match quantity:
+            case Quantity.HEAD | Quantity.PRESSURE:
+                return nodes
+            case Quantity.FLOW:
+                return self.network.links.ids
+            case Quantity.DEMAND:
+                return nodes[: self.network.junction_count]
+            case Quantity.ZONE_DEMAND:
+                return self.zones.names
+            case Quantity.LEVEL:
+                return tuple(nodes[i] for i in self.network.tanks.node)

@@ -1,0 +1,1 @@
+"""Sensors, their readings, and how readings become scans."""

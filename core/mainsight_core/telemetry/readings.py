@@ -1,0 +1,22 @@
+"""Readings as they arrive, and as a scan takes them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from mainsight_core.arrays import FloatArray
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    tag: str
+    time: datetime  # UTC
+    value: float  # raw, as the telemetry gave it; may be NaN when not `good`
+    good: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class ScanReadings:
+    """One value per sensor of the site, in its order: in SI, and NaN where there is none."""
+
+    time: datetime  # UTC, on the site's scan grid
+    values: FloatArray

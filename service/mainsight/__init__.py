@@ -1,0 +1,1 @@
+"""Real-time state estimation for water distribution networks."""
