@@ -1,0 +1,138 @@
+"""Working out which encoding a text file was saved in."""
+
+import codecs
+import unicodedata
+from collections.abc import Callable, Collection
+from itertools import groupby
+from typing import BinaryIO, TypeAlias
+
+from mainsight_core.errors import Fault, InputError
+
+Warn: TypeAlias = Callable[[Fault], None]
+
+_CHUNK = 1 << 16
+_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What Windows and Excel save in, by region; then the DOS and Macintosh flavours of Excel's CSV.
+_WINDOWS_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("gb18030", "cp932", "cp949", "cp950"),
+)
+_CODE_PAGES = (*_WINDOWS_PAGES, "cp850", "cp437", "cp852", "cp866", "mac_roman", "iso8859_2")
+_FIX = 'save it as UTF-8, or name its code page in site.toml: [telemetry] encoding = "cp1250"'
+
+
+def encoding_of(
+    stream: BinaryIO,
+    name: str,
+    code_page: str | None = None,
+    known: Collection[str] = (),
+    warn: Warn | None = None,
+) -> str:
+    """The encoding of a seekable stream, which is left at its start.
+
+    Unicode shows itself. Anything else is in `code_page`, or else in the page that spells the most
+    `known` names. Failing both, the likeliest page is taken and `warn` is told.
+    """
+    try:
+        start = stream.read(_CHUNK)
+        if unicode := _marked(start) or _unmarked_utf16(start):
+            return unicode
+        if b"\0" in start.rstrip(b"\0") or start.startswith(b"%PDF"):
+            raise InputError(Fault("this is not a text file; save it as CSV or .xlsx", name))
+        stream.seek(0)
+        if _is_utf8(stream):
+            return "utf-8"
+        stream.seek(0)
+        return code_page or _likeliest_page(stream, name, known, warn)
+    finally:
+        stream.seek(0)
+
+
+def undecodable(name: str, encoding: str, line: int) -> InputError:
+    """The error for a line that is not in the encoding of the rest of its file."""
+    return InputError(Fault(f"this line is not valid {encoding} text; {_FIX}", name, line))
+
+
+def _marked(start: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """Digits and separators leave every other byte zero."""
+    text = start.rstrip(b"\0")
+    even, odd = text[0::2].count(0), text[1::2].count(0)
+    if max(even, odd) < max(len(text) // 4, 1) or min(even, odd) * 10 > max(even, odd):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _is_utf8(stream: BinaryIO) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while chunk := stream.read(_CHUNK):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _likeliest_page(stream: BinaryIO, name: str, known: Collection[str], warn: Warn | None) -> str:
+    line, sample = _lines_beyond_ascii(stream)
+    readings = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page))}
+    telling = [word for word in known if not word.isascii()]
+    spelled = {page: sum(word in text for word in telling) for page, text in readings.items()}
+    page = max(spelled, key=spelled.__getitem__)
+    if spelled[page]:
+        return page
+    if any(not row.isascii() and _decoded(row, "utf-8") for row in sample.splitlines()):
+        western = _looks_western(readings.get("cp1252", "\0"), longest_run=4)
+        if western and len(telling) + sample.count(b"\xc3") > 0:
+            raise InputError(Fault("it mixes UTF-8 with a code page; save it as UTF-8", name, line))
+    if not _looks_western(readings.get("cp1252", "\0")):
+        from charset_normalizer import from_bytes  # slow to import, and seldom needed
+
+        guess = from_bytes(sample, cp_isolation=list(readings)).best()
+        if guess is None:
+            raise InputError(Fault(f"cannot tell its encoding; {_FIX}", name, line))
+        page = guess.encoding
+    else:
+        page = "cp1252"
+    if warn is not None:
+        shown = sample.decode(page, "replace").splitlines()[0][:60]
+        cause = f"not UTF-8, so read as {page}, which gives {shown!r}. If that is wrong, {_FIX}"
+        warn(Fault(cause, name, line))
+    return page
+
+
+def _lines_beyond_ascii(stream: BinaryIO) -> tuple[int | None, bytes]:
+    """The number of the first such line, and a sample of them."""
+    first, sample = None, bytearray()
+    for number, line in enumerate(stream, 1):
+        if not line.isascii():
+            first = first or number
+            sample += line
+            if len(sample) > _CHUNK:
+                break
+    return first, bytes(sample)
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _looks_western(text: str, longest_run: int = 2) -> bool:
+    """Accents stand among plain letters, whereas other scripts turn into runs of them."""
+    runs = (len(list(run)) for plain, run in groupby(text, str.isascii) if not plain)
+    return max(runs, default=0) <= longest_run and not any(
+        unicodedata.category(letter) == "Cc" and not letter.isspace() for letter in text
+    )
