@@ -50,7 +50,7 @@ class Advance:
     """Where a stretch of time leaves the tanks and the links."""
 
     tank_level_m: FloatArray
-    tank_inflow_m3s: FloatArray  # during the last part of the stretch
+    tank_inflow_m3s: FloatArray  # at its end
     commands: LinkCommands
 
 
@@ -58,7 +58,7 @@ class Solver(Protocol):
     """Solves one network. Both methods raise SolverError when they cannot."""
 
     def solve(self, conditions: Conditions, *, cold: bool = False) -> Snapshot:
-        """The steady state. No control or rule acts.
+        """The steady state. No control or rule acts, and a node that is cut off draws nothing.
 
         The search starts from the previous solution unless `cold`. After a cold start, results
         do not depend on any earlier call, so a restarted process repeats them exactly.

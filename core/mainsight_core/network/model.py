@@ -86,6 +86,11 @@ class Links:
     def index(self) -> Mapping[str, int]:
         return {name: k for k, name in enumerate(self.ids)}
 
+    @cached_property
+    def adjustable(self) -> BoolArray:
+        """Which links have a setting: pumps, and every valve but a GPV."""
+        return (self.kind >= LinkKind.PUMP) & (self.kind != LinkKind.GPV)
+
 
 @dataclass(frozen=True, eq=False)
 class Outflows:

@@ -1,0 +1,240 @@
+"""EPANET behind the core's Solver port."""
+
+import warnings
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from epanet import toolkit as en
+
+from mainsight_adapters.epanet.controls import controls_of, ruled_links
+from mainsight_adapters.epanet.inputs import Inputs
+from mainsight_adapters.epanet.project import Project
+from mainsight_adapters.epanet.report import unsolvable_place
+from mainsight_core.arrays import BoolArray, FloatArray, IntArray
+from mainsight_core.errors import SolverError
+from mainsight_core.hydraulics.port import Advance, Conditions, LinkState, Snapshot
+from mainsight_core.network.commands import LinkCommands, Mode
+from mainsight_core.network.model import LinkKind, Network
+from mainsight_core.network.topology import supplied_nodes
+from mainsight_core.timeline import WEEK_S
+
+# EPANET's inner status codes, which PUMP_STATE gives for every kind of link. Those below
+# _COMMANDED_SHUT mean shut by the water, and those above _ACTIVE are kinds of open.
+_COMMANDED_SHUT, _ACTIVE = 2, 4
+_NEVER_S = 2**30
+_WORST_FLOW_CHANGE = 1e-3  # EPANET's usual accuracy; a last trial that moves more is no solution
+_STILL_WATER_M3S = 1e-4  # in a network that carries less, a relative flow change means nothing
+
+
+class EpanetSolver:
+    """Solves the model at `path`, which `network` was read from.
+
+    `accuracy` is the relative change in flows at which EPANET stops.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        network: Network,
+        unknown_loss: tuple[int, ...] = (),
+        *,
+        accuracy: float = 1e-5,
+    ) -> None:
+        self._network = network
+        self._project = Project(path)
+        self._handle = handle = self._project.handle
+        self._controls = controls_of(self._project, network.links)
+        self._running = np.ones(len(self._controls), dtype=bool)
+        self._has_rules = bool(ruled_links(self._project))
+        self._inputs = Inputs(self._project, network, unknown_loss)
+        self._has_leaks = bool(
+            (network.outflows.leak_fixed + network.outflows.leak_expanding).any()
+        )
+        self._supply: dict[bytes, BoolArray] = {}
+        self._warm = False
+        en.setoption(handle, en.ACCURACY, accuracy)
+        en.setoption(handle, en.TRIALS, max(en.getoption(handle, en.TRIALS), 60))
+        en.setoption(handle, en.UNBALANCED, 20)  # more trials, with the link states frozen
+        for interval in (en.DURATION, en.PATTERNSTEP, en.REPORTSTEP):
+            en.settimeparam(handle, interval, _NEVER_S)
+        en.openH(handle)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._project.close()
+
+    def solve(self, conditions: Conditions, *, cold: bool = False) -> Snapshot:
+        self._run_controls(np.zeros(len(self._controls), dtype=bool))
+        supplied = self._supplied(conditions.commands.mode != Mode.CLOSED)
+        self._balance(conditions, supplied, cold=cold)
+        state = self._link_states()
+        reached = self._supplied(state != LinkState.CLOSED)
+        stranded = (supplied & ~reached)[: self._network.junction_count]
+        if conditions.demand_m3s[stranded].any():
+            # EPANET has forced their demand through a closed link, and so through the network.
+            self._balance(conditions, reached, cold=True)
+            state = self._link_states()
+            links = self._network.links
+            state[reached[links.start] != reached[links.end]] = LinkState.CLOSED
+            reached = self._supplied(state != LinkState.CLOSED)
+        return self._snapshot(conditions, state, reached)
+
+    def advance(self, conditions: Conditions, start_s: int, end_s: int, held: BoolArray) -> Advance:
+        handle, given = self._handle, conditions.commands
+        shut = given.mode == Mode.CLOSED
+        obeyed = [
+            not held[c.link] or (c.mode == Mode.CLOSED) == shut[c.link] for c in self._controls
+        ]
+        self._run_controls(np.array(obeyed, dtype=bool))
+        now = start_s if start_s >= 0 else start_s % WEEK_S + 520 * WEEK_S  # past every timer
+        end = now + end_s - start_s
+        self._restart()
+        could_open = ~shut | (self._network.controlled & ~held)
+        self._write(conditions, self._supplied(could_open))
+        en.settimeparam(handle, en.HTIME, now)
+        self._run()
+        while now < end:
+            en.settimeparam(handle, en.HYDSTEP, end - now)
+            now += max(en.nextH(handle), 1)
+            if self._has_rules:
+                ruled = self._read_commands()
+                undo = held & ((ruled.mode == Mode.CLOSED) != shut)
+                self._inputs.write_commands(
+                    LinkCommands(np.where(undo, given.mode, ruled.mode), ruled.setting)
+                )
+            self._run()
+        tanks, units = self._network.tanks, self._network.units
+        head_m = self._at_nodes(en.HEAD)[tanks.node] * units.length_m
+        level_m = head_m - self._network.nodes.elevation_m[tanks.node]
+        for limit in (tanks.min_level_m, tanks.max_level_m):
+            level_m = np.where(abs(level_m - limit) < 1e-9, limit, level_m)
+        return Advance(
+            tank_level_m=np.clip(level_m, tanks.min_level_m, tanks.max_level_m),
+            tank_inflow_m3s=self._at_nodes(en.DEMAND)[tanks.node] * units.flow_m3s,
+            commands=self._read_commands(),
+        )
+
+    def _balance(self, conditions: Conditions, supplied: BoolArray, *, cold: bool) -> None:
+        if self._warm and not cold:
+            self._write(conditions, supplied)
+            try:
+                return self._run()
+            except SolverError:
+                pass  # the previous solution may have been a poor start
+        self._restart()
+        self._write(conditions, supplied)
+        return self._run()
+
+    def _restart(self) -> None:
+        if self._has_leaks:  # only opening the solver forgets the leaks' flows
+            en.closeH(self._handle)
+            en.openH(self._handle)
+        en.initH(self._handle, en.INITFLOW)
+        self._inputs.commands = self._network.initial_commands
+
+    def _write(self, conditions: Conditions, supplied: BoolArray) -> None:
+        demand = np.where(supplied[: self._network.junction_count], conditions.demand_m3s, 0.0)
+        try:
+            self._inputs.write(conditions, demand)
+        except Exception as error:
+            self._warm = False
+            raise SolverError(f"EPANET refuses the conditions: {error}") from None
+
+    def _run(self) -> None:
+        self._warm = False
+        with warnings.catch_warnings(action="ignore"):  # they carry no more than the word WARNING
+            try:
+                en.runH(self._handle)
+            except Exception:
+                raise SolverError(f"the network's equations are singular{self._place()}") from None
+        change = en.getstatistic(self._handle, en.RELATIVEERROR)
+        if not change <= _WORST_FLOW_CHANGE and not self._is_still():
+            raise SolverError(f"the hydraulics do not settle: flows still change by {change:.1%}")
+        self._warm = True
+
+    def _is_still(self) -> bool:
+        return bool(
+            abs(self._at_links(en.FLOW)).max() * self._network.units.flow_m3s < _STILL_WATER_M3S
+        )
+
+    def _place(self) -> str:
+        """Fail once more with messages on, since only the report names the node."""
+        en.setreport(self._handle, "MESSAGES YES")
+        try:
+            en.runH(self._handle)
+        except Exception:
+            return unsolvable_place(self._project.report())
+        finally:
+            en.setreport(self._handle, "MESSAGES NO")
+        return ""
+
+    def _run_controls(self, running: BoolArray) -> None:
+        for c in np.flatnonzero(running != self._running).tolist():
+            en.setcontrolenabled(self._handle, self._controls[c].number, int(running[c]))
+        self._running = running
+
+    def _read_commands(self) -> LinkCommands:
+        """What the controls and rules have made of the commands last written."""
+        links, old = self._network.links, self._inputs.commands
+        code = self._at_links(en.PUMP_STATE)
+        value = self._at_links(en.SETTING) * links.setting_unit  # 0 stands for none, too
+        is_valve = links.adjustable & (links.kind != LinkKind.PUMP)
+        regulating = is_valve & ((value != 0) | (code >= _ACTIVE))
+        regulating |= (old.mode == Mode.REGULATING) & (old.setting == 0) & (value == 0)
+        mode = np.where(code == _COMMANDED_SHUT, Mode.CLOSED, Mode.OPEN)
+        mode[regulating] = Mode.REGULATING
+        is_set = regulating | (links.adjustable & (value != 0))
+        is_new = is_set & ~np.isclose(value, old.setting, rtol=1e-12, atol=0)
+        acted = self._network.controlled & (links.kind != LinkKind.CHECK_VALVE)
+        self._inputs.commands = LinkCommands(
+            np.where(acted, mode, old.mode), np.where(acted & is_new, value, old.setting)
+        )
+        return self._inputs.commands
+
+    def _link_states(self) -> IntArray:
+        code = self._at_links(en.PUMP_STATE)
+        state = np.where(code == _ACTIVE, LinkState.ACTIVE, LinkState.OPEN)
+        return np.where(code <= _COMMANDED_SHUT, LinkState.CLOSED, state)
+
+    def _supplied(self, is_open: BoolArray) -> BoolArray:
+        key = is_open.tobytes()
+        if key not in self._supply:
+            if len(self._supply) >= 16:
+                self._supply.clear()
+            self._supply[key] = supplied_nodes(self._network, is_open)
+        return self._supply[key]
+
+    def _snapshot(self, conditions: Conditions, state: IntArray, supplied: BoolArray) -> Snapshot:
+        network, units = self._network, self._network.units
+
+        def outflow(what: int) -> FloatArray:
+            flows = np.where(supplied, self._at_nodes(what), 0.0)
+            return flows[: network.junction_count] * units.flow_m3s
+
+        flowing = (state != LinkState.CLOSED) & supplied[network.links.start]
+        head_m = self._at_nodes(en.HEAD) * units.length_m
+        if not np.isfinite(head_m[supplied]).all():
+            self._warm = False
+            raise SolverError("the hydraulics overflowed")
+        return Snapshot(
+            conditions=conditions,
+            head_m=head_m,
+            flow_m3s=np.where(flowing, self._at_links(en.FLOW), 0.0) * units.flow_m3s,
+            link_state=state,
+            supplied=supplied,
+            consumption_m3s=outflow(en.DEMANDFLOW),
+            emitter_m3s=outflow(en.EMITTERFLOW),
+            leakage_m3s=outflow(en.LEAKAGEFLOW),
+        )
+
+    def _at_nodes(self, what: int) -> FloatArray:
+        return self._project.node_values(what)[self._inputs.node_rows]
+
+    def _at_links(self, what: int) -> FloatArray:
+        return self._project.link_values(what)[: len(self._network.links.ids)]
