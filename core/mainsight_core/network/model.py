@@ -135,6 +135,14 @@ class Network:
         return np.flatnonzero(self.links.kind <= LinkKind.PIPE)
 
     @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """(links, nodes): 1 at each link's start and -1 at its end, so it turns heads into drops."""
+        count = len(self.links.ids)
+        places = np.tile(np.arange(count), 2), np.concatenate([self.links.start, self.links.end])
+        signs = np.repeat([1.0, -1.0], count)
+        return sparse.csr_array((signs, places), shape=(count, len(self.nodes.ids)))
+
+    @cached_property
     def mean_demand_m3s(self) -> FloatArray:
         """Each junction's demand averaged over its patterns; negative for an inflow."""
         return np.asarray(self.base_demand_m3s @ self.patterns.means)
