@@ -1,0 +1,10 @@
+"""How times and numbers are spelled in the CSV files that we write."""
+
+from datetime import UTC, datetime
+
+# Far finer than any estimate, so that two runs can be compared; half the length of a full double.
+DECIMALS = 9
+
+
+def time_cell(time: datetime) -> str:
+    return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,142 @@
+"""Wall-clock stamps to UTC, through the hour that spring skips and the hour that autumn repeats.
+
+Only the order of a file can tell the two passes through the repeated hour apart. A stream is a
+series whose stamps are in order: one tag of a long table, or all of a wide one.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, tzinfo
+from itertools import pairwise
+from typing import NamedTuple
+
+from mainsight_adapters.files.telemetry.stamps import StampError
+
+
+class _Doubled(NamedTuple):
+    """A stamp in the repeated hour."""
+
+    position: int
+    wall: datetime
+    stream: str
+
+
+@dataclass
+class _Stream:
+    first: datetime
+    last: datetime
+    # Each run is a stretch of consecutive stamps in one night's repeated hour.
+    runs: list[list[_Doubled]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LocalClock:
+    zone: tzinfo
+    second_pass: frozenset[int]  # the positions that come after the clocks went back
+    guessed: frozenset[int]  # those in the repeated hour that the order does not settle
+
+    @property
+    def guess_warning(self) -> str:
+        return (
+            f"the clocks of {self.zone} repeat this hour, but some stamps pass through it only "
+            "once; they are taken as the first pass. Stamps with an offset leave no doubt"
+        )
+
+    def to_utc(self, position: int, stamp: datetime) -> datetime:
+        if stamp.tzinfo is not None:
+            return stamp
+        if _shift_s(stamp, self.zone) > 0:
+            raise StampError(
+                f"its time falls in the hour that the clocks of {self.zone} skip in spring; "
+                "if the source's clock does not change, give its stamps an offset"
+            )
+        fold = int(position in self.second_pass)
+        return stamp.replace(tzinfo=self.zone, fold=fold).astimezone(UTC)
+
+
+class StampOrder:
+    """Watches a file's stamps go by, keeping only those in a repeated hour."""
+
+    def __init__(self, zone: tzinfo) -> None:
+        self._zone = zone
+        self._streams: dict[str, _Stream] = {}
+        self._forward = 0  # steps forward in time, less steps back
+
+    def add(self, position: int, name: str, stamp: datetime) -> None:
+        if stamp.tzinfo is not None:
+            return
+        stream = self._streams.setdefault(name, _Stream(stamp, stamp))
+        self._forward += (stamp > stream.last) - (stamp < stream.last)
+        if _shift_s(stamp, self._zone) < 0:
+            unbroken = stream.runs and stream.runs[-1][-1].wall == stream.last
+            if not unbroken or stream.last.date() != stamp.date():
+                stream.runs.append([])
+            stream.runs[-1].append(_Doubled(position, stamp, name))
+        stream.last = stamp
+
+    def clock(self) -> LocalClock:
+        second: set[int] = set()
+        guessed: set[int] = set()
+        for night in self._nights():
+            runs = [run for run, _ in night]
+            turn = self._common_turn(runs)
+            if turn is not None:
+                second.update(turn)
+                continue
+            for run, opens_stream in night:
+                later = _second_pass(run)
+                if not later and opens_stream:
+                    later = [stamp.position for stamp in run]
+                elif not later:
+                    guessed.update(stamp.position for stamp in run)
+                second.update(later)
+        return LocalClock(self._zone, frozenset(second), frozenset(guessed))
+
+    def _nights(self) -> Iterator[list[tuple[list[_Doubled], bool]]]:
+        """Each night's runs, oldest stamp first, and whether the stream starts in one and goes on.
+
+        A stream that starts in the repeated hour, and leaves it with no repeat, began in the
+        second pass.
+        """
+        nights: dict[date, list[tuple[list[_Doubled], bool]]] = defaultdict(list)
+        way = self._way
+        for stream in self._streams.values():
+            oldest, newest = (stream.first, stream.last)[::way]
+            for run in (run[::way] for run in stream.runs):
+                opens_stream = run[0].wall == oldest and run[-1].wall < newest
+                nights[run[0].wall.date()].append((run, opens_stream))
+        return iter(nights.values())
+
+    def _common_turn(self, runs: Sequence[list[_Doubled]]) -> list[int] | None:
+        """The second pass, if all streams are in one order of time: it places sparse tags too."""
+        merged = sorted(stamp for run in runs for stamp in run)[:: self._way]
+        turns = _steps_back(merged)
+        if len(turns) != 1:
+            return None
+        before, after = merged[: turns[0]], merged[turns[0] :]
+        reached = {stamp.stream: stamp.wall for stamp in before}
+        # Unless a tag itself goes back there, the step may only be the start of another tag.
+        repeats = any(s.stream in reached and s.wall <= reached[s.stream] for s in after)
+        return [stamp.position for stamp in after] if repeats else None
+
+    @property
+    def _way(self) -> int:
+        return -1 if self._forward < 0 else 1
+
+
+def _second_pass(run: Sequence[_Doubled]) -> list[int]:
+    if turns := _steps_back(run):
+        return [stamp.position for stamp in run[turns[0] :]]
+    # Hourly stamps, or a file sorted by wall clock: a stamp's repeat follows it directly.
+    return [later.position for earlier, later in pairwise(run) if later.wall == earlier.wall]
+
+
+def _steps_back(stamps: Sequence[_Doubled]) -> list[int]:
+    return [i for i in range(1, len(stamps)) if stamps[i].wall < stamps[i - 1].wall]
+
+
+def _shift_s(wall: datetime, zone: tzinfo) -> float:
+    """How far the clocks move at this wall time: positive if skipped, negative if repeated."""
+    before, after = zone.utcoffset(wall), zone.utcoffset(wall.replace(fold=1))
+    return 0.0 if before is None or after is None else (after - before).total_seconds()

@@ -1,0 +1,161 @@
+"""Telemetry files as a series of scans."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import groupby
+from pathlib import Path
+from typing import Self
+
+from mainsight_adapters.files.site import SiteConfig
+from mainsight_adapters.files.telemetry.batch import Flagged, Malformed, Reject
+from mainsight_adapters.files.telemetry.spool import Spool
+from mainsight_adapters.files.telemetry.table import Table
+from mainsight_adapters.files.telemetry.tally import Tally
+from mainsight_core.errors import Fault, InputError
+from mainsight_core.telemetry.gather import gather, scan_times_after
+from mainsight_core.telemetry.readings import Reading, ScanReadings
+
+_MOST_FAULTS_A_FILE = 5  # one wrong setting spoils every line
+
+
+@dataclass(frozen=True)
+class ReadingCounts:
+    """Every value in the files is counted in just one of these."""
+
+    good: int
+    bad: int  # by its quality, or not a number
+    repeated: int  # a second one for the same tag and time
+    skipped: int  # of an unknown tag, or stamped with a time that never was
+
+
+def scans_from_files(config: SiteConfig, paths: Iterable[Path]) -> Iterator[ScanReadings]:
+    """The scans that `mainsight replay` runs, oldest first. `Recording` has the warnings too."""
+    with Recording(config, paths) as recording:
+        yield from recording
+
+
+class Recording:
+    """Files read and checked to their ends. Iterate over it for the scans, as often as you like.
+
+    Raises InputError with the faults of every file. Use it as a context manager.
+    """
+
+    def __init__(self, config: SiteConfig, paths: Iterable[Path]) -> None:
+        self._site = config.site
+        self._bad, self._skipped = Tally("taken as bad"), Tally("skipped")
+        self._spool = Spool([sensor.tag for sensor in config.site.sensors])
+        try:
+            tables = self._load(config, paths)
+            good, bad, repeated, conflicts = self._spool.counts()
+            self._length, skipped_gaps = self._count_scans()
+        except BaseException:
+            self.close()
+            raise
+        self.counts = ReadingCounts(good, bad, repeated, self._skipped.count)
+        self.warnings: tuple[Fault, ...] = (
+            *(warning for table in tables for warning in table.warnings),
+            *self._skipped.warnings(),
+            *self._bad.warnings(),
+            *self._conflict_warning(conflicts),
+            *skipped_gaps,
+        )
+
+    def __iter__(self) -> Iterator[ScanReadings]:
+        timeline, last = self._site.timeline, None
+        for due, readings in groupby(self._spool.readings(), lambda r: timeline.scan_of(r.time)):
+            for empty in scan_times_after(timeline, last, due)[:-1]:
+                yield gather(self._site, empty, ())
+            yield gather(self._site, due, readings)
+            last = due
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def _load(self, config: SiteConfig, paths: Iterable[Path]) -> list[Table]:
+        tables: list[Table] = []
+        faults: list[Fault] = []
+        # Where files disagree the first stands, and that must not hang on how they were listed.
+        for path in sorted(set(map(Path, paths)), key=lambda path: str(path.absolute())):
+            try:
+                tables.append(Table.of_file(path, config))
+            except InputError as error:
+                faults.extend(error.faults)
+        for table in tables:
+            try:
+                self._spool.add(self._readings(table, tables))
+            except InputError as error:
+                faults.extend(error.faults)
+        if faults or not tables:
+            raise InputError(*faults or [Fault("no telemetry file was given")])
+        return tables
+
+    def _readings(self, table: Table, tables: Sequence[Table]) -> Iterator[Reading]:
+        faults: list[Fault] = []
+        malformed = kept = 0
+        first_reject: Reject | None = None
+        for item in table.items(tables):
+            if isinstance(item, Reading):
+                kept += 1
+                yield item
+            elif isinstance(item, Flagged):
+                kept += 1
+                self._bad.add(table.name, item.position, item.reading.tag, item.reason)
+                yield item.reading
+            elif isinstance(item, Malformed):
+                malformed += 1
+                if len(faults) < _MOST_FAULTS_A_FILE:
+                    faults.append(Fault(item.reason, table.name, item.position))
+            else:
+                first_reject = first_reject or item
+                self._skipped.add(table.name, item.position, item.tag, item.reason)
+        if malformed > len(faults):
+            faults.append(Fault(f"and {malformed - len(faults):,} more faults", table.name))
+        if not faults and not kept:
+            cause = "there are no readings of this site's tags"
+            if first_reject is None:
+                raise InputError(Fault(cause, table.name))
+            faults.append(
+                Fault(f"{cause}: {first_reject.reason}", table.name, first_reject.position)
+            )
+        if faults:
+            raise InputError(*faults)
+
+    def _count_scans(self) -> tuple[int, list[Fault]]:
+        timeline, count = self._site.timeline, 0
+        last: datetime | None = None
+        gaps: list[tuple[datetime, datetime]] = []
+        for due, _ in groupby(self._spool.times(), timeline.scan_of):
+            times = scan_times_after(timeline, last, due)
+            if last is not None and times[0] - last > timeline.step:
+                gaps.append((last, due))
+            count, last = count + len(times), due
+        if not gaps:
+            return count, []
+        start, end = max(gaps, key=lambda gap: gap[1] - gap[0])
+        others = f", the longest of {len(gaps)} such gaps" if len(gaps) > 1 else ""
+        cause = f"there are no readings, and so no scans, between {_utc(start)} and {_utc(end)}"
+        return count, [Fault(cause + others)]
+
+    def _conflict_warning(self, count: int) -> list[Fault]:
+        first = self._spool.first_conflict()
+        if first is None:
+            return []
+        cause = (
+            f"{first[0]} has different values for {_utc(first[1])} ({count:,} such conflicts in "
+            "all); the first stands, taking files in the order of their names"
+        )
+        return [Fault(cause)]
+
+
+def _utc(time: datetime) -> str:
+    return time.isoformat().replace("+00:00", "Z")

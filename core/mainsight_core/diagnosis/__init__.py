@@ -1,0 +1,1 @@
+"""What is wrong, and the alarms that say so."""
