@@ -55,9 +55,8 @@ class Columns:
         width = max(i for i, cell in enumerate(header) if cell) + 1
         blank = dict.fromkeys(self.optional, "")
         for line, cells in chain(start[at + 1 :], rows):
-            filled = [cell for cell in cells if cell]
-            if cells == header or (cells[0].startswith("#") and len(filled) == 1):
-                continue  # the header again where two files were joined, or a comment
+            if cells == header or _is_comment(cells):  # joined files repeat the header
+                continue
             if any(cells[width:]):
                 findings.fault(
                     line,
@@ -94,6 +93,11 @@ class Columns:
             if column not in places:
                 findings.fault(line, f"the column {column!r} is missing")
         return places
+
+
+def _is_comment(cells: Sequence[str]) -> bool:
+    """A tag or an ID may start with # too, but has other cells beside it and no space after it."""
+    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
 
 
 def _column_name(cell: str) -> str:

@@ -1,6 +1,7 @@
 """Working out which encoding a text file was saved in."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Callable, Collection
 from itertools import groupby
@@ -24,6 +25,7 @@ _WINDOWS_PAGES = (
     *("gb18030", "cp932", "cp949", "cp950"),
 )
 _CODE_PAGES = (*_WINDOWS_PAGES, "cp850", "cp437", "cp852", "cp866", "mac_roman", "iso8859_2")
+_LONE_UTF8_ACCENT = re.compile(rb"(?<![\x80-\xff])[\xc2\xc3][\x80-\xbf](?![\x80-\xff])")
 _FIX = 'save it as UTF-8, or name its code page in site.toml: [telemetry] encoding = "cp1250"'
 
 
@@ -43,8 +45,9 @@ def encoding_of(
         start = stream.read(_CHUNK)
         if unicode := _marked(start) or _unmarked_utf16(start):
             return unicode
-        if b"\0" in start.rstrip(b"\0") or start.startswith(b"%PDF"):
-            raise InputError(Fault("this is not a text file; save it as CSV or .xlsx", name))
+        if (nul := start.rstrip(b"\0").find(b"\0")) >= 0:
+            cause = "there is a NUL byte here, so the file is damaged or is not text"
+            raise InputError(Fault(cause, name, start.count(b"\n", 0, nul) + 1))
         stream.seek(0)
         if _is_utf8(stream):
             return "utf-8"
@@ -56,7 +59,8 @@ def encoding_of(
 
 def undecodable(name: str, encoding: str, line: int) -> InputError:
     """The error for a line that is not in the encoding of the rest of its file."""
-    return InputError(Fault(f"this line is not valid {encoding} text; {_FIX}", name, line))
+    cause = f"this line is not valid {encoding} text; retype it, or save the whole file as UTF-8"
+    return InputError(Fault(cause, name, line))
 
 
 def _marked(start: bytes) -> str | None:
@@ -85,16 +89,14 @@ def _is_utf8(stream: BinaryIO) -> bool:
 
 def _likeliest_page(stream: BinaryIO, name: str, known: Collection[str], warn: Warn | None) -> str:
     line, sample = _lines_beyond_ascii(stream)
+    if _is_partly_utf8(sample):
+        return "utf-8"  # so that the reader names the line that is not
     readings = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page))}
     telling = [word for word in known if not word.isascii()]
     spelled = {page: sum(word in text for word in telling) for page, text in readings.items()}
     page = max(spelled, key=spelled.__getitem__)
     if spelled[page]:
         return page
-    if any(not row.isascii() and _decoded(row, "utf-8") for row in sample.splitlines()):
-        western = _looks_western(readings.get("cp1252", "\0"), longest_run=4)
-        if western and len(telling) + sample.count(b"\xc3") > 0:
-            raise InputError(Fault("it mixes UTF-8 with a code page; save it as UTF-8", name, line))
     if not _looks_western(readings.get("cp1252", "\0")):
         from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
@@ -130,9 +132,17 @@ def _decoded(data: bytes, encoding: str) -> str | None:
         return None
 
 
-def _looks_western(text: str, longest_run: int = 2) -> bool:
+def _is_partly_utf8(sample: bytes) -> bool:
+    """As when a file is edited in two programs, or one byte of it is damaged."""
+    text = sample.decode("utf-8", "replace")
+    bad = text.count("\ufffd")
+    good = sum(not letter.isascii() for letter in text) - bad
+    return good >= 3 * bad or bool(_LONE_UTF8_ACCENT.search(sample))
+
+
+def _looks_western(text: str) -> bool:
     """Accents stand among plain letters, whereas other scripts turn into runs of them."""
     runs = (len(list(run)) for plain, run in groupby(text, str.isascii) if not plain)
-    return max(runs, default=0) <= longest_run and not any(
+    return max(runs, default=0) <= 2 and not any(
         unicodedata.category(letter) == "Cc" and not letter.isspace() for letter in text
     )

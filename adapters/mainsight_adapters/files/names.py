@@ -1,5 +1,6 @@
 """Finding the name that a user probably meant."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import cached_property
@@ -48,5 +49,9 @@ def some_of(names: Iterable[str], most: int = 8) -> str:
 
 
 def _loosely(name: str) -> str:
-    """Spreadsheets drop leading zeros, and people change the case."""
-    return name.strip().casefold().lstrip("0")
+    """People change the case, and spreadsheets turn 007 into 7, 7.0 or 7.00E+00."""
+    key = unicodedata.normalize("NFKC", name).strip().casefold()
+    try:
+        return f"{float(key):.15g}"
+    except ValueError:
+        return key

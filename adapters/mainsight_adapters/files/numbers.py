@@ -18,6 +18,7 @@ def _number_with(mark: str, groupers: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?")
 
 
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]+)?")  # nearly every cell, so tried first
 _PATTERNS = {".": _number_with(".", ", '"), ",": _number_with(",", ". '")}
 _DIGITS_ONLY = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
@@ -38,7 +39,7 @@ def parse_number(text: str, decimal: DecimalMark | None = None) -> float:
     With no `decimal`, a point is a decimal point, and a comma is whatever it can only be:
     1,5 and 1,234.5 are read, while 1,234 raises AmbiguousNumberError.
     """
-    if isinstance(text, StoredNumber):
+    if isinstance(text, StoredNumber) or (decimal != "," and _PLAIN.fullmatch(text)):
         return float(text)
     values = _values(text)
     if not values:

@@ -97,6 +97,8 @@ class TomlFile:
             cause += "; write a path with / instead of \\"
         elif re.search("[\u201c\u201d\u2018\u2019]", text):
             cause += '; use straight quotes (")'
+        elif "\u00a0" in text:
+            cause += "; the line holds a no-break space, so retype its spaces"
         elif re.search(r"=\s*\d+,\d", text):
             cause += "; write a number with a decimal point"
         elif "invalid value" in cause:

@@ -1,5 +1,7 @@
 """Reading zones.csv."""
 
+from unicodedata import normalize
+
 import numpy as np
 
 from mainsight_adapters.files.columns import Columns
@@ -38,7 +40,7 @@ def _listed(findings: Findings, elements: Elements | None, encoding: str | None)
     zone_of: dict[str, str] = {}
     line_of: dict[str, int] = {}
     for record in _COLUMNS.read(findings.path, encoding, ids, findings):
-        node, zone = str(record.cells["node"]), str(record.cells["zone"])
+        node, zone = str(record.cells["node"]), normalize("NFC", record.cells["zone"])
         try:
             if not node:
                 raise ValueError("the node is blank")
@@ -64,5 +66,6 @@ def _warn_of_doubts(
         findings.warn(None, f"junctions with no zone join the nearest one: {some_of(left_out)}")
     spelled: dict[str, str] = {}
     for name in names:
-        if (other := spelled.setdefault(name.casefold(), name)) != name:
-            findings.warn(None, f"{other!r} and {name!r} differ only in case, yet are two zones")
+        key = normalize("NFKC", name).casefold().replace(" ", "").rstrip(".")
+        if (other := spelled.setdefault(key, name)) != name:
+            findings.warn(None, f"{other!r} and {name!r} look alike, and are read as two zones")
