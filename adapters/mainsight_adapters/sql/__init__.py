@@ -1,0 +1,1 @@
+"""The record in SQL: readings, estimates and checkpoints."""

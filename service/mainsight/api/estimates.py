@@ -1,0 +1,143 @@
+"""The routes that read scans back."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Annotated, NoReturn
+
+from fastapi import APIRouter, HTTPException, Query, Response
+
+from mainsight.api.messages import estimate_message, limit_columns
+from mainsight.api.queries import TIME_HELP, Period, check_elements, quantity_of, time_of
+from mainsight.api.schemas import (
+    ElementSeries,
+    EstimateMessage,
+    ForecastColumns,
+    ForecastStep,
+    Outlook,
+    ScanRow,
+    column,
+)
+from mainsight.api.served import Served, ServedSite
+from mainsight_core.results import Quantity
+
+_MOST_SCANS = 100_000
+_QUANTITY_HELP = f"One of {', '.join(Quantity)}"
+
+Quantities = Annotated[list[str] | None, Query(description=f"{_QUANTITY_HELP}. May be repeated.")]
+Elements = Annotated[list[str] | None, Query(description="An ID or a zone. May be repeated.")]
+
+router = APIRouter(tags=["estimates"])
+
+
+@router.get("/estimates/latest", response_model=EstimateMessage)
+async def get_latest_estimate(
+    served: Served, quantity: Quantities = None, element: Elements = None
+) -> Response:
+    """The newest scan, whatever its status."""
+    time = (await served.scans.progress()).estimated
+    return await _estimate(served, time, quantity or (), element or ())
+
+
+@router.get("/estimates", response_model=EstimateMessage)
+async def get_estimate(
+    served: Served,
+    time: Annotated[str, Query(description=f"A scan's time. {TIME_HELP}")],
+    quantity: Quantities = None,
+    element: Elements = None,
+) -> Response:
+    """The scan at a time."""
+    return await _estimate(served, time_of("time", time, served), quantity or (), element or ())
+
+
+@router.get("/series")
+async def get_series(
+    served: Served,
+    quantity: Annotated[str, Query(description=_QUANTITY_HELP)],
+    element: Annotated[str, Query(description="An ID or a zone, of today's model or a former one")],
+    period: Period,
+) -> ElementSeries:
+    """One element in every scan of a period; null where a scan has no value for it."""
+    asked = quantity_of(quantity)
+    check_elements([element], [asked], await served.scans.layouts())
+    series = await served.scans.series(asked, element, *period)
+    unit = served.config.units.of(asked)
+    return ElementSeries(
+        quantity=asked,
+        element=element,
+        unit=unit.name,
+        time=list(series.times),
+        **limit_columns(series.band, unit.size),
+    )
+
+
+@router.get("/scans")
+async def get_scans(
+    served: Served,
+    period: Period,
+    limit: Annotated[int, Query(ge=1, le=_MOST_SCANS, description="The newest so many")] = 10_000,
+) -> list[ScanRow]:
+    """How each scan went, oldest first."""
+    summaries = await served.scans.summaries(*period, limit)
+    return [ScanRow.model_validate(summary, from_attributes=True) for summary in summaries]
+
+
+@router.get("/forecast")
+async def get_forecast(served: Served) -> Outlook:
+    """Each zone's demand as the latest scan foresees it."""
+    stored = await served.scans.estimate(None, ())
+    if stored is None:
+        await _refuse_absent(served, None)
+    estimate, unit = stored.estimate, served.config.units.of(Quantity.ZONE_DEMAND)
+    steps = [
+        ForecastStep(
+            ahead_minutes=forecast.ahead_s / 60,
+            time=estimate.time + timedelta(seconds=forecast.ahead_s),
+            quantities={
+                Quantity.ZONE_DEMAND: ForecastColumns(
+                    unit=unit.name,
+                    element=list(stored.layout.elements[Quantity.ZONE_DEMAND]),
+                    value=column(forecast.value, unit.size),
+                    lower=column(forecast.lower, unit.size),
+                    upper=column(forecast.upper, unit.size),
+                )
+            },
+        )
+        for forecast in estimate.forecasts
+    ]
+    return Outlook(
+        site=served.config.site.name,
+        time=estimate.time,
+        status=estimate.status,
+        reasons=list(estimate.reasons),
+        steps=steps,
+    )
+
+
+async def _estimate(
+    served: ServedSite, time: datetime | None, names: Sequence[str], elements: Sequence[str]
+) -> Response:
+    quantities = [quantity_of(name) for name in names] or list(Quantity)
+    text = None
+    if time and not names and not elements:
+        text = await served.messages.at(time)
+    elif time and (stored := await served.scans.estimate(time, quantities)):
+        if elements:
+            check_elements(elements, quantities, [stored.layout])
+        text = estimate_message(served.config, stored, set(elements)).model_dump_json()
+    if text is None:
+        await _refuse_absent(served, time)
+    return Response(text, media_type="application/json")
+
+
+async def _refuse_absent(served: ServedSite, time: datetime | None) -> NoReturn:
+    scans = served.scans
+    if time is None or not (first := await scans.times_after(None, 1)):
+        raise HTTPException(404, "the site has no scan yet")
+    before = [summary.time for summary in await scans.summaries(None, time, 1)]
+    nearest = before + (await scans.times_after(time, 1) if before else first)
+    listed = " and ".join(map(_written, nearest))
+    raise HTTPException(404, f"there is no scan at {_written(time)}; the nearest: {listed}")
+
+
+def _written(time: datetime) -> str:
+    return time.isoformat().replace("+00:00", "Z")

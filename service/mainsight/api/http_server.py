@@ -1,0 +1,86 @@
+"""The life of the HTTP server, from ready to stopped."""
+
+import asyncio
+import logging
+import signal
+import socket
+import threading
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+
+import uvicorn
+from fastapi import FastAPI
+
+from mainsight.api.listening import url_of
+
+_SHUTDOWN_GRACE_S = 5  # for requests under way
+
+_log = logging.getLogger(__name__)
+
+OnReady = Callable[[str], Awaitable[None]]
+
+
+class HttpServer(uvicorn.Server):
+    """uvicorn, but saying when it is ready, and returning after a signal instead of dying of it."""
+
+    def __init__(self, app: FastAPI) -> None:
+        config = uvicorn.Config(
+            app,
+            lifespan="off",
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            proxy_headers=False,
+            ws_max_size=4096,  # clients have nothing to say
+            ws_per_message_deflate=False,  # it would compress each scan once for every client
+            timeout_graceful_shutdown=_SHUTDOWN_GRACE_S,
+        )
+        super().__init__(config)
+        self._ready = asyncio.Event()
+        self._companion: asyncio.Task[None] | None = None
+
+    async def run_on(self, listener: socket.socket, on_ready: OnReady | None) -> None:
+        """Serve until a signal comes, or until `on_ready` raises."""
+        self._companion = asyncio.create_task(self._announce(url_of(listener), on_ready))
+        try:
+            await self.serve([listener])
+        finally:
+            self._companion.cancel()
+            await asyncio.wait([self._companion])
+        if not self._companion.cancelled():
+            self._companion.result()
+
+    async def _announce(self, url: str, on_ready: OnReady | None) -> None:
+        await self._ready.wait()
+        _log.info("ready on %s", url)
+        try:
+            if on_ready is not None:
+                await on_ready(url)
+        except Exception:
+            self.should_exit = True
+            raise
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._ready.set()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        if self._companion is not None:
+            self._companion.cancel()  # first, so that it does not meet a closed port
+        await super().shutdown(sockets)
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # `stopped_by_signals` covers the start and the end of the service too
+
+    @contextmanager
+    def stopped_by_signals(self) -> Iterator[None]:
+        names = ("SIGINT", "SIGTERM", "SIGBREAK")  # the last is Windows' own
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        numbers = [getattr(signal, n) for n in names if hasattr(signal, n) and on_main_thread]
+        before = {number: signal.signal(number, self.handle_exit) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

@@ -1,0 +1,72 @@
+"""Query parameters, and refusals that name the cause."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import Depends, Query
+
+from mainsight.api.served import Served, ServedSite
+from mainsight_adapters.files.names import Names
+from mainsight_core.errors import Fault, InputError
+from mainsight_core.history import Layout
+from mainsight_core.results import Quantity
+
+TIME_HELP = "ISO 8601. With no offset, it is in the site's time zone."
+
+# In a URL a bare + means a space.
+_OFFSET_WITHOUT_PLUS = re.compile(r"(.{8,10}[T ]\d[\d:.,]+) (\d\d(?::?\d\d)?)")
+
+
+def time_of(parameter: str, text: str | None, served: ServedSite) -> datetime | None:
+    if text is None:
+        return None
+    mended = _OFFSET_WITHOUT_PLUS.fullmatch(text)
+    try:
+        time = datetime.fromisoformat(f"{mended[1]}+{mended[2]}" if mended else text)
+        zone = time.tzinfo or served.config.site.timeline.zone
+        return time.replace(tzinfo=zone).astimezone(UTC)
+    except (ValueError, OverflowError):
+        cause = f"{parameter}: cannot read the time {text!r}; write it like 2026-01-05T00:15:00Z"
+        raise InputError(Fault(cause)) from None
+
+
+async def _period(
+    served: Served,
+    start: Annotated[str | None, Query(alias="from", description=f"Included. {TIME_HELP}")] = None,
+    end: Annotated[str | None, Query(alias="to", description=f"Included. {TIME_HELP}")] = None,
+) -> tuple[datetime | None, datetime | None]:
+    first, last = time_of("from", start, served), time_of("to", end, served)
+    if first and last and first > last:
+        raise InputError(Fault(f"from ({start}) is after to ({end})"))
+    return first, last
+
+
+Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
+
+
+def quantity_of(name: str) -> Quantity:
+    try:
+        return Quantity(name)
+    except ValueError:
+        hint = Names(quantity.value for quantity in Quantity).hint(name)
+        raise InputError(Fault(f"unknown quantity {name!r}{hint}")) from None
+
+
+def check_elements(
+    elements: Iterable[str], quantities: Sequence[Quantity], layouts: Sequence[Layout]
+) -> None:
+    """Refuse an element at which none of these quantities is estimated in any of the layouts."""
+
+    def names(quantity: Quantity) -> list[str]:
+        return [name for layout in layouts for name in layout.elements.get(quantity, ())]
+
+    known = dict.fromkeys(name for quantity in quantities for name in names(quantity))
+    for element in elements:
+        if element in known:
+            continue
+        if others := [quantity for quantity in Quantity if element in names(quantity)]:
+            asked = " or ".join(quantities)
+            raise InputError(Fault(f"{element!r} has no {asked}; it has {', '.join(others)}"))
+        raise InputError(Fault(f"unknown element {element!r}{Names(known).hint(element)}"))

@@ -1,0 +1,81 @@
+"""POST /readings."""
+
+import asyncio
+from collections.abc import Callable
+
+from fastapi import APIRouter, HTTPException, Request
+from starlette.requests import ClientDisconnect
+
+from mainsight.api.schemas import Problem, Receipt, RejectedReading, SentReading
+from mainsight.api.served import Served
+from mainsight_adapters.files.site import SiteConfig
+from mainsight_adapters.files.telemetry import Batch, parse_csv, parse_json
+
+BODY_LIMIT_BYTES = 256 * 2**20
+
+_PARSERS: dict[str, Callable[[bytes, SiteConfig], Batch]] = {
+    "application/json": parse_json,
+    "text/csv": parse_csv,
+}
+_TOO_LARGE = f"the body is over the limit of {BODY_LIMIT_BYTES >> 20} MiB; send it in parts"
+
+# The parsers read the body, so that one bad reading does not refuse the rest. FastAPI therefore
+# has to be told its shape.
+_ONE = SentReading.model_json_schema()
+_TABLE = {"type": "string", "examples": ["time,tag,value\n2026-01-05T00:15:00Z,P1,42.5\n"]}
+_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": {"oneOf": [{"type": "array", "items": _ONE}, _ONE]}},
+        "text/csv": {"schema": _TABLE},
+    },
+}
+
+router = APIRouter(tags=["readings"])
+
+
+@router.post(
+    "/readings",
+    openapi_extra={"requestBody": _BODY},
+    responses={
+        413: {"model": Problem, "description": f"Over {BODY_LIMIT_BYTES >> 20} MiB"},
+        415: {"model": Problem, "description": "Neither JSON nor CSV"},
+    },
+)
+async def post_readings(served: Served, request: Request) -> Receipt:
+    """Store readings: JSON, or a wide or long table. The answer comes once they are on disk."""
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type not in _PARSERS:
+        sent = f"is {media_type}" if media_type else "is missing"
+        raise HTTPException(415, f"the Content-Type {sent}; send {' or '.join(_PARSERS)}")
+    _check_plain(request)
+    batch = await asyncio.to_thread(_PARSERS[media_type], await _body(request), served.config)
+    intake = await served.loop.accept(batch.readings)
+    return Receipt(
+        accepted=intake.accepted,
+        duplicates=intake.duplicates,
+        late=intake.late,
+        rejected=len(batch.rejects),
+        rejects=[RejectedReading.model_validate(r, from_attributes=True) for r in batch.rejects],
+        warnings=[str(warning) for warning in batch.warnings],
+    )
+
+
+def _check_plain(request: Request) -> None:
+    encoding = request.headers.get("content-encoding", "identity")
+    if encoding.lower() != "identity":
+        raise HTTPException(415, f"the Content-Encoding is {encoding}; send it uncompressed")
+
+
+async def _body(request: Request) -> bytes:
+    if int(request.headers.get("content-length", 0)) > BODY_LIMIT_BYTES:
+        raise HTTPException(413, _TOO_LARGE)
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > BODY_LIMIT_BYTES:
+                raise HTTPException(413, _TOO_LARGE)
+    except ClientDisconnect:
+        raise HTTPException(400, "the body was cut short") from None
+    return bytes(body)

@@ -1,0 +1,182 @@
+"""The bodies of requests and answers. Times are UTC, and a number that is not known is null."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.results import Quantity, ScanStatus, Verdict
+from mainsight_core.telemetry.sensors import SensorKind
+
+Column = list[float | None]
+Reasons = Annotated[list[str], Field(description="Why the scan is degraded or failed")]
+
+
+def column(values: FloatArray, size: float) -> Column:
+    """SI values in a unit of this size, with all their digits."""
+    return [value if math.isfinite(value) else None for value in (values / size).tolist()]
+
+
+def number(value: float, size: float = 1.0) -> float | None:
+    return float(value / size) if math.isfinite(value) else None
+
+
+class Problem(BaseModel):
+    detail: str = Field(description="What is wrong, and where")
+
+
+class SentReading(BaseModel):
+    tag: str
+    time: str | float = Field(
+        description="ISO 8601 or epoch. With no offset, it is in the site's time zone.",
+        examples=["2026-01-05T00:15:00Z"],
+    )
+    value: float | bool | str | None = Field(description="In the sensor's unit", examples=[42.5])
+    quality: str | int | None = Field(None, description="Good if left out", examples=["good"])
+
+
+class RejectedReading(BaseModel):
+    position: int = Field(description="The line of a table, from 1, or the JSON index, from 0")
+    tag: str | None
+    reason: str
+
+
+class Receipt(BaseModel):
+    """Each reading is in one of the four counts."""
+
+    accepted: int = Field(description="Stored, in time for its scan")
+    duplicates: int = Field(description="Its tag and time were stored already; the first stands")
+    late: int = Field(description="Stored and marked, after its scan had closed")
+    rejected: int = Field(description="Not stored")
+    rejects: list[RejectedReading]
+    warnings: list[str] = Field(description="What had to be inferred")
+
+
+class Interval(BaseModel):
+    value: Column
+    lower: Column = Field(description="The 95% interval")
+    upper: Column
+
+
+class Limits(Interval):
+    em_limit: Column = Field(description="The Error Maximization limit: value plus or minus it")
+
+
+class QuantityColumns(Limits):
+    unit: str
+    element: list[str]
+
+
+class EstimateMessage(BaseModel):
+    """One scan. A failed one has no quantities."""
+
+    type: Literal["estimate"]
+    site: str
+    time: AwareDatetime
+    status: ScanStatus
+    reasons: Reasons
+    quantities: dict[Quantity, QuantityColumns]
+
+
+class ElementSeries(Limits):
+    quantity: Quantity
+    element: str
+    unit: str
+    time: list[AwareDatetime]
+
+
+class ScanRow(BaseModel):
+    time: AwareDatetime
+    status: ScanStatus
+    reasons: Reasons
+    readings_used: int
+    readings_rejected: int
+    iterations: int
+    seconds: float
+
+
+class ForecastColumns(Interval):
+    unit: str
+    element: list[str]
+
+
+class ForecastStep(BaseModel):
+    ahead_minutes: float
+    time: AwareDatetime = Field(description="The time that is forecast")
+    quantities: dict[Quantity, ForecastColumns]
+
+
+class Outlook(BaseModel):
+    site: str
+    time: AwareDatetime = Field(description="The scan that made the forecast")
+    status: ScanStatus
+    reasons: Reasons
+    steps: list[ForecastStep] = Field(description="Nearest first; none if the scan failed")
+
+
+class Fit(BaseModel):
+    time: AwareDatetime
+    verdict: Verdict
+    reason: str | None = Field(description="Why the reading was rejected")
+    measured: float | None
+    estimated: float | None
+    residual: float | None = Field(description="Measured less estimated")
+
+
+class SensorRow(BaseModel):
+    tag: str
+    kind: SensorKind
+    element: str
+    use: bool
+    unit: str = Field(description="Of `sigma` and the fit: the result unit, not the sensor's own")
+    sigma: float
+    sigma_pct: float
+    fit: Fit | None = Field(description="In the latest scan")
+
+
+class NodeColumns(BaseModel):
+    id: list[str]
+    kind: list[str] = Field(description="junction, reservoir or tank")
+    elevation: Column
+    x: Column
+    y: Column
+    zone: list[str | None]
+
+
+class LinkColumns(BaseModel):
+    id: list[str]
+    kind: list[str] = Field(description="pipe, check_valve, pump, or a valve's type such as prv")
+    start: list[str] = Field(description="Flow is positive from this node")
+    end: list[str]
+    vertices: list[list[tuple[float, float]]]
+
+
+class NetworkMap(BaseModel):
+    site: str
+    elevation_unit: str
+    nodes: NodeColumns
+    links: LinkColumns
+    zones: list[str]
+
+
+class OpenScanRow(BaseModel):
+    time: AwareDatetime
+    closes: AwareDatetime | None = Field(
+        description="By the wall clock, if nothing more comes. Null while too few sensors vouch "
+        "for the time."
+    )
+
+
+class SiteRow(BaseModel):
+    name: str
+    timezone: str
+    scan_minutes: float
+    units: dict[Quantity, str]
+    latest_scan: ScanRow | None
+    open_scan: OpenScanRow | None = Field(description="The next scan that has readings")
+    trouble: str | None = Field(description="Why scans cannot run at present")
+
+
+class Health(BaseModel):
+    status: Literal["ok"]

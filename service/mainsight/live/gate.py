@@ -1,0 +1,58 @@
+"""Applies the closing rule to a site's stored readings."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from mainsight.ports import ReadingStore
+from mainsight_core.telemetry.closing import Tick, closing_time, ticks_after
+from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
+from mainsight_core.telemetry.site_clock import horizon, site_clock
+from mainsight_core.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class OpenScan:
+    time: datetime
+    closes: datetime | None  # by the wall clock, if nothing more comes; None if it then never does
+
+
+class Gate:
+    """Remembers only how long it has waited, so a restart gives stragglers a fresh wait."""
+
+    def __init__(self, readings: ReadingStore, timeline: Timeline, wait_s: float) -> None:
+        self._readings = readings
+        self._timeline = timeline
+        self._wait = timedelta(seconds=wait_s)
+        self._ticks: tuple[Tick, ...] = ()
+
+    async def open_scan(self, closed: datetime | None, now: datetime) -> OpenScan | None:
+        """The first scan after `closed` that has readings, and when it closes."""
+        step = self._timeline.step
+        heard = await self._readings.heard(closed, horizon(closed, now))
+        clock = site_clock(heard, closed, self._timeline)
+        self._ticks = ticks_after(self._ticks, clock, closed, now, step)
+        stamps = [sensor.waiting.first.stamp for sensor in heard if sensor.waiting]
+        if not stamps:
+            return None
+        if clock is None:
+            return OpenScan(self._timeline.scan_of(min(stamps)), closes=None)
+        first = min(stamps) if closed else await self._start_of_history(clock.since)
+        scan = self._timeline.scan_of(first)
+        closes = closing_time(
+            scan,
+            heard,
+            self._ticks,
+            sensors_at_scan=await self._readings.count_at(scan),
+            now=now,
+            step=step,
+            wait=self._wait,
+        )
+        return OpenScan(scan, closes)
+
+    async def _start_of_history(self, stamp: datetime) -> datetime:
+        """Go back as far as the readings join up. What lies further back is a wrong clock's."""
+        while True:
+            earlier = await self._readings.first_stamp(stamp - LONGEST_GAP_RUN)
+            if earlier is None or earlier >= stamp:
+                return stamp
+            stamp = earlier
