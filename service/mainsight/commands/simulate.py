@@ -1,0 +1,104 @@
+"""`mainsight simulate`."""
+
+import sys
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mainsight.simulation.departures import PlantErrors
+from mainsight_core.errors import Fault, InputError, SolverError
+from mainsight_core.telemetry.sensors import SensorKind
+
+
+def _size(meaning: str, most: float = 1.0) -> Any:
+    def checked(option: typer.CallbackParam, value: float) -> float:
+        if not 0 <= value <= most:
+            raise InputError(
+                Fault(f"{option.opts[0]} must lie between 0 and {most:g}, not {value:g}")
+            )
+        return value
+
+    return typer.Option(callback=checked, help=meaning, rich_help_panel="Errors")
+
+
+def simulate(
+    site: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site to simulate.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The telemetry to write.")],
+    truth: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Also write the true state.")
+    ] = None,
+    scans: Annotated[int | None, typer.Option(min=1, help="The length in scans.")] = None,
+    days: Annotated[float | None, typer.Option(help="The length in days; 1 by default.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(help="ISO 8601, in the site's time zone; by default the model's time zero."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same plant.")] = 1,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files that exist.")
+    ] = False,
+    roughness_error: Annotated[
+        float, _size("Lasting error of each pipe's capacity, as a fraction.")
+    ] = PlantErrors.roughness,
+    share_error: Annotated[
+        float, _size("Lasting error of each junction's demand, as a fraction.")
+    ] = PlantErrors.share,
+    zone_drift: Annotated[
+        float, _size("Slow wander of each zone's demand, as a fraction.")
+    ] = PlantErrors.zone_drift,
+    node_noise: Annotated[
+        float, _size("Scan-to-scan noise of each junction's demand, as a fraction.")
+    ] = PlantErrors.node_noise,
+    sensor_noise: Annotated[
+        float, _size("Noise of each reading, as a multiple of its sensor's sigma.", 100)
+    ] = PlantErrors.sensor_noise,
+) -> None:
+    """Write synthetic telemetry from a plant that differs from the site's model."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from mainsight.simulation.period import scan_count, start_time
+    from mainsight.simulation.plant import run_plant
+    from mainsight.simulation.recorder import record
+    from mainsight_adapters.epanet import EpanetSolver
+    from mainsight_adapters.files.site import load_site
+
+    _check_outputs([out] if truth is None else [out, truth], overwrite)
+    config = load_site(site)
+    first = start_time(config.site.timeline, start)
+    count = scan_count(config.site.timeline, first, scans, days)
+    for warning in config.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if blank := [s.tag for s in config.site.sensors if s.kind is SensorKind.CHLORINE]:
+        print(f"note: chlorine is not simulated; left blank: {', '.join(blank)}", file=sys.stderr)
+
+    errors = PlantErrors(roughness_error, share_error, zone_drift, node_noise, sensor_noise)
+    console = Console(stderr=True)
+    with EpanetSolver(config.model_path, config.site.network) as solver:
+        plant = islice(run_plant(config.site, solver, first, errors, seed), count)
+        shown = track(plant, "Simulating", count, console=console, disable=not console.is_terminal)
+        try:
+            record(config, shown, out, truth)
+        except SolverError as error:
+            raise InputError(Fault(str(error), str(config.model_path))) from None
+    print(f"Wrote {count} scans of {len(config.site.sensors)} sensors to {out}")
+    if truth is not None:
+        print(f"Wrote the true state to {truth}")
+
+
+def _check_outputs(paths: list[Path], overwrite: bool) -> None:
+    """Made-up readings must not take the place of real ones by accident."""
+    faults = []
+    if len({path.resolve() for path in paths}) < len(paths):
+        faults.append(Fault("--out and --truth name the same file", str(paths[0])))
+    for path in paths:
+        if path.is_dir():
+            faults.append(Fault("this is a folder; name a .csv file", str(path)))
+        elif path.suffix.lower() != ".csv":
+            faults.append(Fault("simulate writes CSV, so the name must end in .csv", str(path)))
+        elif path.exists() and not overwrite:
+            faults.append(Fault("it exists; choose another name, or give --overwrite", str(path)))
+    if faults:
+        raise InputError(*faults)

@@ -1,0 +1,107 @@
+"""A plant: the site's model made wrong, run under its own controls, and read by its sensors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from mainsight.simulation.departures import PlantErrors, demand_factors, true_roughness
+from mainsight_core.arrays import BoolArray, FloatArray
+from mainsight_core.errors import SolverError
+from mainsight_core.hydraulics.conditions import nominal_conditions
+from mainsight_core.hydraulics.port import Conditions, Snapshot, Solver
+from mainsight_core.network.commands import Mode
+from mainsight_core.network.operation import commands_after, with_mode
+from mainsight_core.site import Site
+from mainsight_core.telemetry.measurement import true_values
+from mainsight_core.telemetry.readings import Reading
+from mainsight_core.telemetry.sensors import SensorKind
+
+
+@dataclass(frozen=True, eq=False)
+class PlantScan:
+    time: datetime  # UTC, on the site's scan grid
+    truth: Snapshot
+    # Raw, as each sensor would send it. Chlorine sensors and loggers that are cut off send none.
+    readings: tuple[Reading, ...]
+
+
+def run_plant(
+    site: Site, solver: Solver, start: datetime, errors: PlantErrors, seed: int
+) -> Iterator[PlantScan]:
+    """Yield scans without end, from the first at or after `start`. Raises SolverError.
+
+    The solver must have no links of unknown loss: in the plant they act as the model says.
+    """
+    timeline = site.timeline
+    pipe_rng, demand_rng, sensor_rng = np.random.default_rng(seed).spawn(3)
+    time = timeline.scan_of(start)
+    conditions = replace(
+        nominal_conditions(site.network, timeline.model_seconds(time), site.closed),
+        roughness=true_roughness(site.network, errors.roughness, pipe_rng),
+    )
+    try:
+        for factors in demand_factors(site, errors, demand_rng):
+            conditions = _loaded(site, conditions, time, factors)
+            conditions = _advanced(site, solver, conditions, time, 0)  # the controls answer first
+            truth = solver.solve(conditions)
+            readings = _read(site, truth, time, errors.sensor_noise, sensor_rng)
+            yield PlantScan(time, truth, readings)
+            conditions = _through_scan(site, solver, conditions, time, factors)
+            time += timeline.step
+    except SolverError as error:
+        raise SolverError(f"the plant does not solve at {time.isoformat()}: {error}") from None
+
+
+def _through_scan(
+    site: Site, solver: Solver, conditions: Conditions, time: datetime, factors: FloatArray
+) -> Conditions:
+    """Run to the next scan, stopping wherever the model's patterns take a step."""
+    timeline, patterns = site.timeline, site.network.patterns
+    end = time + timeline.step
+    while time < end:
+        model_s = timeline.model_seconds(time)
+        to_pattern_step_s = patterns.step_s - (model_s + patterns.start_s) % patterns.step_s
+        span_s = min(to_pattern_step_s, int((end - time).total_seconds()))
+        conditions = _advanced(site, solver, _loaded(site, conditions, time, factors), time, span_s)
+        time += timedelta(seconds=span_s)
+        # The pumps' speed patterns, and the timers that a jump of the model's clock has passed.
+        commands = commands_after(
+            site.network, conditions.commands, model_s + span_s, timeline.model_seconds(time)
+        )
+        conditions = replace(conditions, commands=with_mode(commands, site.closed, Mode.CLOSED))
+    return conditions
+
+
+def _loaded(site: Site, conditions: Conditions, time: datetime, factors: FloatArray) -> Conditions:
+    """With the demands and reservoir heads of this time. Inflows stay as modelled."""
+    model_s = site.timeline.model_seconds(time)
+    modelled = site.network.demand_at(model_s)
+    return replace(
+        conditions,
+        demand_m3s=np.where(modelled > 0, modelled * factors, modelled),
+        reservoir_head_m=site.network.reservoir_heads_at(model_s),
+    )
+
+
+def _advanced(
+    site: Site, solver: Solver, conditions: Conditions, time: datetime, span_s: int
+) -> Conditions:
+    model_s = site.timeline.model_seconds(time)
+    held: BoolArray = np.isin(np.arange(len(site.network.links.ids)), site.closed)
+    moved = solver.advance(conditions, model_s, model_s + span_s, held)
+    return replace(conditions, tank_level_m=moved.tank_level_m, commands=moved.commands)
+
+
+def _read(
+    site: Site, truth: Snapshot, time: datetime, noise: float, rng: np.random.Generator
+) -> tuple[Reading, ...]:
+    readings = []
+    draws = noise * rng.standard_normal(len(site.sensors))
+    for sensor, value, draw in zip(site.sensors, true_values(site, truth), draws, strict=True):
+        if sensor.kind is not SensorKind.STATUS:
+            value += draw * np.hypot(sensor.sigma, sensor.sigma_relative * value)
+        if np.isfinite(value):
+            readings.append(Reading(sensor.tag, time, float((value - sensor.bias) / sensor.gain)))
+    return tuple(readings)
