@@ -1,0 +1,49 @@
+# make demo    run a simulated town and the service (PORT=8000 to choose the port)
+# make test    run the tests
+# make lint    check style, types and the direction of imports
+# make clean   remove the virtual environments
+#
+# Each makes the virtual environment that it needs. PYTHON=python3.11 chooses the interpreter.
+
+PYTHON ?= python3
+RUN := .venv-run
+DEV := .venv-dev
+
+.PHONY: demo test lint clean run-env dev-env
+
+demo: run-env
+	@exec $(RUN)/bin/python -m mainsight demo $(if $(PORT),--port $(PORT))
+
+test: dev-env
+	$(DEV)/bin/python -m pytest
+
+lint: dev-env
+	$(DEV)/bin/ruff check .
+	$(DEV)/bin/ruff format --check .
+	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports
+
+clean:
+	rm -rf $(RUN) $(DEV)
+
+run-env:
+	@$(call environment,$(RUN),.)
+
+dev-env:
+	@$(call environment,$(DEV),.[dev])
+
+# $(call environment,FOLDER,REQUIREMENT). The file `made-from` is written last and names all that
+# the environment depends on, so one that is half made, out of date or moved is made again.
+define environment
+set -e; \
+"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+  { echo "Mainsight needs Python 3.11 or later. Name one: make PYTHON=python3.11 ..." >&2; exit 1; }; \
+wanted="$$(pwd -P; "$(PYTHON)" -VV; cksum pyproject.toml constraints.txt)"; \
+if [ ! -x $(1)/bin/python ] || [ "$$(cat $(1)/made-from 2>/dev/null)" != "$$wanted" ]; then \
+  echo "Installing into $(1)"; \
+  rm -rf $(1); \
+  "$(PYTHON)" -m venv $(1); \
+  $(1)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '$(2)'; \
+  echo "$$wanted" > $(1)/made-from; \
+fi
+endef
