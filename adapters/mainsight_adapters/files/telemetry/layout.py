@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from mainsight_adapters.files.tables import Row
 from mainsight_adapters.files.telemetry.quality import Scheme
@@ -19,6 +20,18 @@ _VALUE = ("value", "valueasreal", "floatvalue", "reading")
 _OPC_QUALITY = ("opcquality", "dataintegrity")
 _QUALITY = (*_OPC_QUALITY, "quality", "qualitydesc", "qualitycode", "statuscode")
 
+_STATISTICS = {
+    "total",
+    "sum",
+    "count",
+    "mean",
+    "average",
+    "avg",
+    "min",
+    "minimum",
+    "max",
+    "maximum",
+}
 _NUMERIC = re.compile(r"[-+]?[0-9.,]*[0-9]")
 
 
@@ -32,6 +45,11 @@ class Layout:
     value: int = 0
     quality: int | None = None
     scheme: Scheme | None = None  # where the quality column's name gives it away
+
+    @cached_property
+    def width(self) -> int:
+        """Up to the last column that has a name."""
+        return max(column for column, title in enumerate(self.header) if title) + 1
 
     def stamp(self, cells: Sequence[str]) -> str:
         date, *clock = (cells[column] for column in self.time)
@@ -49,6 +67,10 @@ class Layout:
 
     def mark(self, cells: Sequence[str]) -> str:
         return "" if self.quality is None else cells[self.quality]
+
+    def is_statistic(self, cells: Sequence[str]) -> bool:
+        """Is this a report's row of totals or the like?"""
+        return cells[self.time[0]].lower().rstrip(":.") in _STATISTICS
 
     def is_caption(self, cells: Sequence[str]) -> bool:
         """Could this be a row of units or descriptions? It has no time, and no number."""
@@ -121,6 +143,8 @@ def _check_wide(
 
 def _no_header(rows: Sequence[Row], tags: Tags, name: str) -> Fault:
     line, cells = max(rows, key=lambda row: len(row[1]))
+    if rows[0][1][0].replace(" ", "").startswith(("[{", "{")) or rows[0][1] == ["["]:
+        return Fault("this is JSON, and a table (CSV or .xlsx) is expected here", name)
     hint = "" if len(cells) < 2 or tags.match(cells) else f"; {tags.why_unknown(cells[1])}"
     return Fault(
         "no header names a tag of this site: expected a time and then a column per tag, "

@@ -7,6 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Self
 
+from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.telemetry.batch import Flagged, Malformed, Reject
 from mainsight_adapters.files.telemetry.spool import Spool
@@ -52,6 +53,7 @@ class Recording:
         except BaseException:
             self.close()
             raise
+        silent = self._spool.silent_tags()
         self.counts = ReadingCounts(good, bad, repeated, self._skipped.count)
         self.warnings: tuple[Fault, ...] = (
             *(warning for table in tables for warning in table.warnings),
@@ -59,6 +61,7 @@ class Recording:
             *self._bad.warnings(),
             *self._conflict_warning(conflicts),
             *skipped_gaps,
+            *([Fault(f"there is no good reading of {some_of(silent)}")] if silent else []),
         )
 
     def __iter__(self) -> Iterator[ScanReadings]:

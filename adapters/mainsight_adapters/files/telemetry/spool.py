@@ -63,6 +63,13 @@ class Spool:
         good, bad, repeats, conflicts = map(int, self._db.execute(query).fetchone())
         return good, bad, repeats, conflicts
 
+    def silent_tags(self) -> list[str]:
+        """Those with no good reading."""
+        heard = {
+            row[0] for row in self._db.execute("SELECT DISTINCT sensor FROM reading WHERE good")
+        }
+        return [tag for number, tag in enumerate(self._tags) if number not in heard]
+
     def first_conflict(self) -> tuple[str, datetime] | None:
         query = "SELECT sensor, time FROM reading WHERE conflicts ORDER BY time, sensor LIMIT 1"
         row = self._db.execute(query).fetchone()

@@ -31,6 +31,9 @@ from mainsight_adapters.files.telemetry.values import flagged, reading_of, statu
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.telemetry.sensors import Sensor
 
+# The letters and digits of East Asian keyboards, as ASCII.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
 
 class _Source(Protocol):
     def __call__(self, *, known: Sequence[str], warn: Warn | None = None) -> Iterator[Row]: ...
@@ -56,7 +59,7 @@ class Table:
         self._decimal = config.telemetry.decimal
         self._scheme = self._layout.scheme or config.telemetry.quality
         self._orders = {order: StampOrder(stamps.zone) for order in DateOrder}
-        self._last_line = 0
+        self._last_line = self._first_short_line = 0
         self._sensors = self._survey()
 
     @classmethod
@@ -113,20 +116,27 @@ class Table:
                 self._orders[order].add(line, stream, meanings[order])
             self._scheme = self._scheme or scheme_shown_by(layout.mark(cells))
             marks |= decimal_marks(text for _, text in values if "." not in marks or "," in text)
+        if self._first_short_line:
+            cause = "a row has fewer cells than the header; its last columns are taken as blank"
+            self.warnings.append(Fault(cause, self.name, self._first_short_line))
         if self._decimal is None and len(marks) == 1:
             [self._decimal] = marks
         return self._tags.match(names)
 
     def _body(self) -> Iterator[Row]:
-        """The rows under the header, as wide as it, without units, comments or its own repeats."""
+        """The rows under the header, padded, less units, comments, totals and repeats of it."""
         layout = self._layout
         begun = False
         for line, cells in self._rows():
             if line <= layout.line or cells == layout.header or cells[0].startswith("# "):
                 continue
-            cells = cells + [""] * (len(layout.header) - len(cells))
+            cells = [cell if cell.isascii() else cell.translate(_FULL_WIDTH) for cell in cells]
+            short = len(cells) < layout.width
+            cells += [""] * (len(layout.header) - len(cells))
             begun = begun or not layout.is_caption(cells)
-            if begun:
+            if begun and not layout.is_statistic(cells):
+                if short and layout.tag is None and layout.values(cells):
+                    self._first_short_line = self._first_short_line or line
                 yield line, cells
 
     def _date_order(self, sisters: Sequence["Table"]) -> DateOrder:
@@ -140,7 +150,7 @@ class Table:
         return order
 
     def _stamp(self, cells: Sequence[str], order: DateOrder) -> datetime:
-        width = len(self._layout.header)
+        width = self._layout.width
         if any(cells[width:]):
             raise ValueError(
                 f"the row has {len(cells)} cells and the header {width}; "

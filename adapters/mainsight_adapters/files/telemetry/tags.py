@@ -27,6 +27,8 @@ class Tags:
         return found
 
     def why_unknown(self, name: str) -> str:
+        if not name:
+            return "no tag is named"
         if name not in self._complaints:
             nearest = self._names.nearest(name[:200], likeness=0.4)
             hint = "" if nearest is None else f" (the nearest is {nearest!r})"

@@ -1,0 +1,5 @@
+"""Running a site's scans from files."""
+
+from mainsight.replay.loop import ScanResult, run_scans
+
+__all__ = ["ScanResult", "run_scans"]

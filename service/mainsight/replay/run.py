@@ -1,0 +1,72 @@
+"""A replay from end to end: files in, files out, and what the terminal shows meanwhile."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from mainsight.replay.loop import run_scans
+from mainsight.replay.stopping import stop_requests
+from mainsight.replay.summary import Summary
+from mainsight.tracker import Tracker
+from mainsight_adapters.files.results import ResultFolder
+from mainsight_adapters.files.site import load_site
+from mainsight_adapters.files.telemetry import Recording
+from mainsight_core.diagnosis.outages import Outages, outages_after
+from mainsight_core.errors import Fault, MainsightError
+from mainsight_core.results import ScanStatus
+
+
+def replay_files(site: Path, telemetry: Sequence[Path], out: Path, *, parquet: bool) -> int:
+    """Returns the exit code. Earlier results go only once all the input has proved usable."""
+    config = load_site(site)
+    _warn(config.warnings)
+    with _progress() as reading:
+        reading.add_task("Reading", total=None)
+        recording = Recording(config, telemetry)
+    with recording, Tracker(config) as tracker, stop_requests() as stop:
+        _warn(recording.warnings)
+        summary, outages = Summary(config, recording.counts), Outages()
+        folder = ResultFolder(out, config, parquet=parquet, inputs=telemetry)
+        with folder, _progress() as progress:
+            task = progress.add_task("Estimating", total=len(recording))
+            try:
+                for result in run_scans(tracker, recording):
+                    folder.write_scan(result.estimate, result.seconds)
+                    outages = outages_after(config.site, outages, result.readings, result.estimate)
+                    folder.write_alarms(outages.cleared)
+                    summary.add(result)
+                    progress.advance(task)
+                    if stop.signal is not None:
+                        break
+            finally:
+                folder.write_alarms(outages.standing)
+
+    # A tag that the terminal's code page cannot spell must not cost the summary.
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(summary.lines(folder.paths)).encode(encoding, "replace").decode(encoding))
+    done = summary.statuses.total()
+    if stop.signal is not None and done < len(recording):
+        print(f"stopped after {done:,} of {len(recording):,} scans", file=sys.stderr)
+        return 128 + stop.signal
+    if summary.statuses[ScanStatus.FAILED] == done:
+        raise MainsightError(f"every scan failed; {out / 'scans.csv'} has the reasons")
+    return 0
+
+
+def _progress() -> Progress:
+    return Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+        refresh_per_second=4,
+    )
+
+
+def _warn(warnings: Iterable[Fault]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)

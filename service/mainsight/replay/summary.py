@@ -1,0 +1,103 @@
+"""What a replay came to, in a few lines."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from mainsight.replay.check_sensors import check_scores
+from mainsight.replay.loop import ScanResult
+from mainsight_adapters.files.results.cells import time_cell
+from mainsight_adapters.files.site import SiteConfig
+from mainsight_adapters.files.telemetry.recording import ReadingCounts
+from mainsight_core.results import ScanStatus, Verdict
+
+_SHOWN = 3
+_REASONS_KEPT = 1000
+_FIGURE = re.compile(r"(?<![\w.])\d+(?:[.,:]\d+)*(?!\w)")
+
+
+class Summary:
+    def __init__(self, config: SiteConfig, counts: ReadingCounts) -> None:
+        self.statuses: Counter[ScanStatus] = Counter()
+        self._config = config
+        self._counts = counts
+        self._times: list[datetime] = []  # the first and the last
+        self._reasons: Counter[str] = Counter()
+        self._first_wording: dict[str, str] = {}
+        self._verdicts: Counter[Verdict] = Counter()
+        self._rejected: Counter[str] = Counter()
+        self._checks = check_scores(config.site)
+        self._seconds = self._slowest = 0.0
+
+    def add(self, result: ScanResult) -> None:
+        estimate = result.estimate
+        self.statuses[estimate.status] += 1
+        self._times = [self._times[0] if self._times else estimate.time, estimate.time]
+        self._seconds += result.seconds
+        self._slowest = max(self._slowest, result.seconds)
+        # Reasons that differ only in their figures count as one.
+        for kind, reason in {_FIGURE.sub("#", r): r for r in estimate.reasons}.items():
+            if kind in self._reasons or len(self._reasons) < _REASONS_KEPT:
+                self._reasons[kind] += 1
+                if not self._first_wording.setdefault(kind, reason).startswith(
+                    ("such as ", reason)
+                ):
+                    self._first_wording[kind] = f"such as {self._first_wording[kind]}"
+        for sensor, fit in zip(self._config.site.sensors, estimate.sensors, strict=False):
+            self._verdicts[fit.verdict] += 1
+            if fit.verdict is Verdict.REJECTED:
+                self._rejected[sensor.tag] += 1
+        for check in self._checks:
+            check.add(estimate)
+
+    def lines(self, files: Sequence[Path]) -> Iterator[str]:
+        sections = {
+            "Scans": self._scans(),
+            "Readings": self._readings(),
+            "Checks": self._check_lines(),
+            "Time": self._time(),
+            "Results": map(str, files),
+        }
+        for title, lines in sections.items():
+            for index, line in enumerate(lines):
+                yield f"{'' if index else title:<10}{line}"
+
+    def _scans(self) -> Iterator[str]:
+        by_status = ", ".join(f"{self.statuses[status]:,} {status}" for status in ScanStatus)
+        period = " to ".join(map(time_cell, self._times))
+        yield f"{self.statuses.total():,} from {period}: {by_status}"
+        for kind, count in self._reasons.most_common(_SHOWN):
+            yield f"in {count:,}: {self._first_wording[kind]}"
+
+    def _readings(self) -> Iterator[str]:
+        counts, verdicts = self._counts, self._verdicts
+        yield (
+            f"in the files: {counts.good:,} good, {counts.bad:,} bad, "
+            f"{counts.repeated:,} repeated, {counts.skipped:,} skipped"
+        )
+        yield (
+            f"in the scans: {verdicts[Verdict.USED]:,} used, "
+            f"{verdicts[Verdict.REJECTED]:,} rejected, {verdicts[Verdict.UNUSED]:,} kept out, "
+            f"{verdicts[Verdict.MISSING]:,} missing"
+        )
+        if worst := self._rejected.most_common(_SHOWN):
+            yield "most rejected: " + ", ".join(f"{tag} ({count:,})" for tag, count in worst)
+
+    def _check_lines(self) -> Iterator[str]:
+        for check in self._checks:
+            if not check.scans:
+                yield f"{check.sensor.tag}: no scan has both a reading and an estimate"
+                continue
+            unit = self._config.units.of(check.quantity)
+            error, bias = (e / check.scans / unit.size for e in (check.absolute_error, check.error))
+            yield (
+                f"{check.sensor.tag}: mean error {error:.3g} {unit.name}, "
+                f"bias {bias:+.3g} {unit.name}, inside the 95% interval in "
+                f"{check.covered / check.scans:.0%} of {check.scans:,} scans"
+            )
+
+    def _time(self) -> Iterator[str]:
+        mean = self._seconds / max(self.statuses.total(), 1)
+        yield f"{mean:.3f} s a scan, the slowest {self._slowest:.3f} s"
