@@ -41,7 +41,7 @@ class CheckScore:
         # widened by the sensor's own error, since a reading is not the truth.
         limit = band.lower if error > 0 else band.upper
         reach = limit[self.row] - band.value[self.row]
-        noise = math.hypot(self.sensor.sigma, self.sensor.sigma_relative * fit.measured)
+        noise = self.sensor.sigma_at(fit.measured)
         self.scans += 1
         self.error += error
         self.absolute_error += abs(error)
