@@ -1,7 +1,11 @@
 """One network with its sensors: everything about a site that a scan needs."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
+
+from mainsight_core.arrays import FloatArray
 from mainsight_core.demand.tuning import DemandTuning
 from mainsight_core.estimation.tuning import EstimatorTuning
 from mainsight_core.limits.tuning import LimitTuning
@@ -25,6 +29,12 @@ class Site:
     estimator: EstimatorTuning = field(default_factory=EstimatorTuning)
     limits: LimitTuning = field(default_factory=LimitTuning)
     demand: DemandTuning = field(default_factory=DemandTuning)
+
+    @cached_property
+    def typical_demand_m3s(self) -> FloatArray:
+        """Each zone's mean demand by the model, but never nothing."""
+        mean = self.zones.total(self.network.mean_demand_m3s.clip(min=0))
+        return np.maximum(mean, max(0.01 * mean.mean(), 1e-5))
 
     def elements(self, quantity: Quantity) -> tuple[str, ...]:
         """The IDs that a quantity is estimated at, in the order of its arrays."""

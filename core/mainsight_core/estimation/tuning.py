@@ -1,16 +1,26 @@
 """The `[estimator]` settings of a site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from math import inf
 
 
 @dataclass(frozen=True)
 class EstimatorTuning:
-    """Each sigma is one standard deviation of an error in the model, and must be positive."""
+    """Each sigma is one standard deviation of an error in the model, before any is learned."""
 
     share_sigma: float = 0.25  # of a junction's share of its zone's demand, as a fraction
     roughness_sigma: float = 0.1  # of a pipe's carrying capacity, as a fraction
     boundary_sigma_m: float = 0.1  # of a reservoir's head and a pressure valve's setting
+    offset_sigma_m: float = 0.05  # of a pressure logger's level, beside its own sigma
     unknown_loss_sigma_m: float = 10.0  # of the change in an unknown loss between scans
     learn_errors: bool = True  # rescale the model's errors to what the readings show
     reject_sigmas: float = 5.0  # how far a reading may lie from what all the others imply
     max_iterations: int = 20
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not isinstance(value, bool) and not 0 < value < inf:
+                raise ValueError(f"{field.name} must be more than 0, not {value}")
+        if self.reject_sigmas < 2:
+            raise ValueError(f"reject_sigmas must be at least 2, not {self.reject_sigmas}")

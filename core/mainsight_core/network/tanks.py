@@ -18,6 +18,10 @@ class Tanks:
     overflows: BoolArray  # when full it spills, instead of shutting its inlet
     shapes: tuple[FloatArray, ...]  # (points, 2): volume in m3 against level; 2 for a cylinder
 
+    @property
+    def range_m(self) -> FloatArray:
+        return self.max_level_m - self.min_level_m
+
     def area_m2(self, level_m: FloatArray) -> FloatArray:
         """The area of each tank's water surface at these levels."""
         areas = [slope_at(shape, level) for shape, level in zip(self.shapes, level_m, strict=True)]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from math import hypot
 
 
 class SensorKind(StrEnum):
@@ -38,3 +39,7 @@ class Sensor:
     use: bool = True  # False keeps it out of the estimate, as a check on it
     unit: str = ""  # as the user wrote it
     address: str = ""
+
+    def sigma_at(self, value: float) -> float:
+        """One standard deviation of a reading of this size, in SI."""
+        return hypot(self.sigma, self.sigma_relative * value)

@@ -1,0 +1,90 @@
+"""What became of each reading, and whether the scan can be relied on."""
+
+import numpy as np
+
+from mainsight_core.estimation.gauss_newton import Fit
+from mainsight_core.estimation.reports import is_possible
+from mainsight_core.network.commands import LinkCommands, Mode
+from mainsight_core.network.model import LinkKind
+from mainsight_core.results import Band, SensorFit, Verdict
+from mainsight_core.site import Site
+from mainsight_core.telemetry.measurement import true_values
+from mainsight_core.telemetry.readings import ScanReadings
+from mainsight_core.telemetry.sensors import Sensor, SensorKind
+
+_REPORTS = (SensorKind.STATUS, SensorKind.SETTING)
+_MANY_REJECTED = 0.1  # of the readings; fewer leave enough others to outvote them
+_MOST_NAMED = 5
+
+
+def sensor_fits(site: Site, readings: ScanReadings, fit: Fit) -> tuple[SensorFit, ...]:
+    problem = fit.system.problem
+    rows = {s: row for row, s in enumerate(problem.measurements.sensor.tolist())}
+    estimates = true_values(site, fit.point.snapshot).tolist()
+    fits = []
+    for s, (sensor, value) in enumerate(zip(site.sensors, readings.values.tolist(), strict=True)):
+        verdict, reason = Verdict.USED, ""
+        if np.isnan(value):
+            verdict = Verdict.MISSING
+        elif s in rows:
+            reason = "" if fit.system.used[rows[s]] else _why(fit.screened.rejected_sigmas[rows[s]])
+        elif sensor.use and sensor.kind in _REPORTS and not _on_check_valve(site, sensor):
+            reason = _why_overruled(site, sensor, value, problem.parameters.nominal.commands)
+        else:
+            verdict = Verdict.UNUSED
+        fits.append(SensorFit(Verdict.REJECTED if reason else verdict, value, estimates[s], reason))
+    return tuple(fits)
+
+
+def misgivings(site: Site, fits: tuple[SensorFit, ...], fit: Fit, pressure: Band) -> list[str]:
+    """Why the scan is degraded; nothing if it is not."""
+    meters = [
+        found
+        for sensor, found in zip(site.sensors, fits, strict=True)
+        if sensor.use and sensor.kind not in (*_REPORTS, SensorKind.CHLORINE)
+    ]
+    silent = sum(found.verdict is Verdict.MISSING for found in meters)
+    rejected = [s for s, found in zip(site.sensors, fits, strict=True) if found.reason]
+    reasons = []
+    if silent == len(meters):
+        reasons.append("no measurements: this is the model's forecast")
+    elif 2 * silent > len(meters):
+        reasons.append(f"most meters are silent: {silent} of {len(meters)}")
+    many = len(rejected) >= _MANY_REJECTED * (len(meters) - silent)
+    if rejected and (many or any(sensor.kind in _REPORTS for sensor in rejected)):
+        reasons.append(f"readings rejected: {_some([sensor.tag for sensor in rejected])}")
+    if not fit.converged:
+        reasons.append("the estimator did not converge")
+    drawing = np.flatnonzero(fit.point.snapshot.consumption_m3s > 1e-9)
+    if dry := [site.network.nodes.ids[i] for i in drawing[pressure.upper[drawing] < 0]]:
+        reasons.append(f"demand is met only at negative pressure: {_some(dry)}")
+    return reasons
+
+
+def _why(sigmas: float) -> str:
+    if np.isnan(sigmas):
+        return "its node is cut off from every source"
+    return f"{sigmas:.3g} standard deviations from what the forecast and the other readings imply"
+
+
+def _why_overruled(site: Site, sensor: Sensor, value: float, commands: LinkCommands) -> str:
+    if not is_possible(site, sensor, value):
+        return f"not a possible {sensor.kind}"
+    if sensor.kind is SensorKind.STATUS:
+        agrees = bool(value) == (commands.mode[sensor.index] != Mode.CLOSED)
+    else:
+        agrees = value in (0, commands.setting[sensor.index])
+    if agrees:
+        return ""
+    listed = sensor.index in site.closed
+    return "the site lists its link as closed" if listed else "the other readings contradict it"
+
+
+def _on_check_valve(site: Site, sensor: Sensor) -> bool:
+    """Only the water opens and shuts a check valve, so its status can be compared but not set."""
+    return bool(site.network.links.kind[sensor.index] == LinkKind.CHECK_VALVE)
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

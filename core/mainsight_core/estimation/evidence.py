@@ -1,0 +1,21 @@
+"""What a scan's accepted readings tell the demand filter."""
+
+import numpy as np
+
+from mainsight_core.demand.beliefs import DemandEvidence
+from mainsight_core.estimation.gauss_newton import Fit
+from mainsight_core.estimation.linear import whitener
+
+
+def demand_evidence(fit: Fit) -> DemandEvidence:
+    """Every unknown but zone demand counts as error in the readings. The forecast plays no part."""
+    system, problem = fit.system, fit.system.problem
+    prior, zone = problem.prior, problem.prior.unknowns.zone
+    by_zone, by_others = system.tangent.jacobian[zone], system.tangent.jacobian[zone.stop :]
+    errors = by_others.T @ system.cross[zone.stop :] + np.diag(problem.measurements.variance)
+    rows = whitener(errors, system.used)
+    observed = problem.innovations(system.tangent, fit.point) + prior.mean[zone] @ by_zone
+    # Rotate, to keep no more rows than there are zones: the rest say nothing about demand.
+    rotation, sensitivity = np.linalg.qr(rows @ by_zone.T)
+    whitened = rows @ np.where(system.used, observed, 0.0)
+    return DemandEvidence(sensitivity, rotation.T @ whitened, fit.screened.surprise[zone])

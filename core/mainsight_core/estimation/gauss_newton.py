@@ -1,0 +1,92 @@
+"""Weighted least squares by Gauss-Newton, with a line search."""
+
+from dataclasses import dataclass
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.diagnosis.screening import Screened, screen
+from mainsight_core.errors import SolverError
+from mainsight_core.estimation.linear import LinearSystem
+from mainsight_core.estimation.problem import Point, Problem
+from mainsight_core.hydraulics.port import Solver
+
+# A step that would lower the cost by c moves no result by more than sqrt(c) of its own sigma.
+_SETTLED = 0.05
+_NEAR_ENOUGH = 2.0  # where a valve's switching leaves a kink in the cost, and no step helps
+_SCREENINGS = 8  # after so many iterations the choice of readings stands, lest it cycle
+_STEP_LENGTHS = (1.0, 0.4, 0.12, 0.03)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    point: Point
+    screened: Screened  # linearised at the point
+    iterations: int
+    converged: bool
+
+    @property
+    def system(self) -> LinearSystem:
+        return self.screened.system
+
+
+def fit(problem: Problem, solver: Solver, screened: Screened) -> Fit:
+    """Iterate from a screened start, choosing the readings anew at each linearisation."""
+    iterations, limit = 0, problem.parameters.site.estimator.max_iterations
+    while True:
+        system, point = screened.system, screened.system.tangent.point
+        iterations += 1
+        target, gain = _aim(system, point)
+        if gain < _SETTLED and iterations > 1:
+            return Fit(point, screened, iterations - 1, converged=True)
+        better = _search(system, solver, point, target) if iterations <= limit else None
+        if better is None:
+            return Fit(point, screened, min(iterations, limit), converged=gain < _NEAR_ENOUGH)
+        tangent = problem.tangent(better)
+        if iterations < _SCREENINGS:
+            screened = screen(problem, tangent)
+        else:
+            moved = LinearSystem.of(system.problem, tangent, system.used)
+            screened = Screened(moved, screened.surprise, screened.rejected_sigmas, screened.score)
+
+
+def refit(system: LinearSystem, solver: Solver, point: Point) -> Point:
+    """Solve a nearby problem from `point`, keeping the Jacobian for as long as it serves."""
+    problem = system.problem
+    for iteration in range(problem.parameters.site.estimator.max_iterations):
+        target, gain = _aim(system, point)
+        if gain < _SETTLED and iteration > 0:
+            break
+        better = _search(system, solver, point, target)
+        if better is None and system.tangent.point is point:
+            break
+        before, point = _cost(system, point), better or point
+        if before - _cost(system, point) < 0.75 * gain:
+            system = LinearSystem.of(problem, problem.tangent(point), system.used)
+    return point
+
+
+def _aim(system: LinearSystem, point: Point) -> tuple[FloatArray, float]:
+    """The minimum of the linearised cost, and how far that lies below the cost at the point."""
+    problem = system.problem
+    target = system.minimum(problem.innovations(system.tangent, point))
+    residuals = problem.residuals(point) - (target - point.values) @ system.tangent.jacobian
+    return target, _cost(system, point) - problem.cost(target, residuals, system.used)
+
+
+def _search(system: LinearSystem, solver: Solver, point: Point, target: FloatArray) -> Point | None:
+    """A point of lower cost on the way to the target, if there is one."""
+    problem, cost = system.problem, _cost(system, point)
+    for length in _STEP_LENGTHS:
+        try:
+            trial = problem.point(solver, point.values + length * (target - point.values))
+            if length == 1 and cost <= _cost(system, trial) < float("inf"):
+                # Precise meters make a narrow, curved valley: step back into it before judging.
+                trial = problem.point(solver, _aim(system, trial)[0])
+        except SolverError:
+            continue
+        if _cost(system, trial) < cost:
+            return trial
+    return None
+
+
+def _cost(system: LinearSystem, point: Point) -> float:
+    return system.problem.cost(point.values, system.problem.residuals(point), system.used)

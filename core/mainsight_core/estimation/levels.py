@@ -1,0 +1,90 @@
+"""Tank levels carried from scan to scan by their flows, with the errors that they gather."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.estimation.memory import Memory
+from mainsight_core.hydraulics.port import Advance
+from mainsight_core.randomness import generator
+from mainsight_core.site import Site
+from mainsight_core.telemetry.sensors import SensorKind
+
+# As shares of a tank's working range: a level that nothing tells us, the model's initial level
+# at the model's own time zero, and the most that a believable reading differs from the carried one.
+_UNKNOWN, _INITIAL, _BELIEVABLE = 0.3, 0.02, 0.15
+_SHAPE_ERROR = 0.1  # of a change in level, since a tank's true area is seldom the model's
+_LEAST_ERROR_M = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Each tank's level before this scan's readings."""
+
+    mean_m: FloatArray
+    errors_m: FloatArray  # (tanks, draws), as in Memory
+    range_m: FloatArray
+
+    @cached_property
+    def sigma_m(self) -> FloatArray:
+        return np.asarray(np.sqrt(np.mean(self.errors_m**2, axis=1)))
+
+    def likely_m(self, measured: tuple[FloatArray, FloatArray]) -> FloatArray:
+        """The reading where there is a believable one, and the carried level elsewhere."""
+        believable = abs(measured[0] - self.mean_m) <= _BELIEVABLE * self.range_m + 3 * self.sigma_m
+        return np.where(believable, measured[0], self.mean_m)
+
+
+def level_readings(site: Site, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each tank's measured level and its sigma; NaN where it has no reading that it could hold."""
+    network, tanks = site.network, site.network.tanks
+    level, sigma = np.full((2, len(network.nodes.ids)), np.nan)
+    for sensor, value in zip(site.sensors, values, strict=True):
+        if sensor.use and not sensor.kind.on_link and not np.isnan(value):
+            floor = network.nodes.elevation_m[sensor.index]
+            datums = {
+                SensorKind.LEVEL: floor,
+                SensorKind.HEAD: 0.0,
+                SensorKind.PRESSURE: floor if sensor.elevation_m is None else sensor.elevation_m,
+            }
+            if sensor.kind in datums:
+                level[sensor.index] = value + datums[sensor.kind] - floor
+                sigma[sensor.index] = sensor.sigma_at(value)
+    level, sigma = level[tanks.node], sigma[tanks.node]
+    inside = level.clip(tanks.min_level_m, tanks.max_level_m)
+    possible = abs(level - inside) <= 5 * sigma + _BELIEVABLE * tanks.range_m
+    return np.where(possible, inside, np.nan), np.where(possible, sigma, np.nan)
+
+
+def first_levels(site: Site, time: datetime, measured: tuple[FloatArray, FloatArray]) -> Levels:
+    """With no past: vague, about the reading or else the model's initial level."""
+    tanks, timeline, unread = site.network.tanks, site.timeline, np.isnan(measured[0])
+    at_time_zero = timeline.model_start is not None and timeline.model_seconds(time) == 0
+    sigma = tanks.range_m * np.where(unread & at_time_zero, _INITIAL, _UNKNOWN) + _LEAST_ERROR_M
+    mean = np.where(unread, tanks.initial_level_m, measured[0])
+    return Levels(mean, sigma[:, None] * _draws(site, time), tanks.range_m)
+
+
+def carried_levels(
+    site: Site, memory: Memory, advance: Advance, inflow_m3s: FloatArray, time: datetime
+) -> Levels:
+    """Where the last scan's flows have taken each level; `inflow_m3s` is expected at this scan."""
+    tanks, before_m = site.network.tanks, memory.conditions.tank_level_m
+    rise_per_flow = (time.timestamp() - memory.time_s) / tanks.area_m2(before_m).clip(min=1e-6)
+    # The advance held the old demands and statuses; they changed at some moment in between.
+    missed_m = (inflow_m3s - advance.tank_inflow_m3s) * rise_per_flow / 2
+    mean = (advance.tank_level_m + missed_m).clip(tanks.min_level_m, tanks.max_level_m)
+    fresh = np.sqrt(missed_m**2 + (_SHAPE_ERROR * (mean - before_m)) ** 2 + _LEAST_ERROR_M**2)
+    errors = memory.level_errors_m + memory.inflow_errors_m3s * rise_per_flow[:, None]
+    errors += fresh[:, None] * _draws(site, time)
+    widest = _UNKNOWN * tanks.range_m + _LEAST_ERROR_M
+    errors *= np.minimum(1, widest / np.sqrt(np.mean(errors**2, axis=1)))[:, None]
+    return Levels(mean, errors, tanks.range_m)
+
+
+def _draws(site: Site, time: datetime) -> FloatArray:
+    shape = len(site.network.tanks.node), site.limits.draws
+    return generator(site.name, "levels", time).standard_normal(shape)

@@ -1,0 +1,21 @@
+"""What the estimator carries from one scan to the next."""
+
+from dataclasses import dataclass
+
+from mainsight_core.arrays import FloatArray, IntArray
+from mainsight_core.estimation.reports import Reports
+from mainsight_core.hydraulics.port import Conditions
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    time_s: int  # of the scan, in seconds since 1970
+    model_s: int
+    values: FloatArray  # of the unknowns, as the next scan's warm start
+    conditions: Conditions  # as estimated, but with the links' commands as given
+    reports: Reports
+    # (tanks, draws): samples of the estimate's error. Draw j has the same model errors in every
+    # scan, so a level that is carried forward gathers them as the real one does.
+    level_errors_m: FloatArray
+    inflow_errors_m3s: FloatArray
+    rejections: IntArray  # (sensors,): for how many readings in a row each has been rejected

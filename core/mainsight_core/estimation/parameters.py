@@ -1,0 +1,114 @@
+"""How the unknowns set the network's conditions in one scan, and the derivatives of that."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.estimation.unknowns import Unknowns
+from mainsight_core.hydraulics.linearisation import Change, Linearisation
+from mainsight_core.hydraulics.port import Conditions
+from mainsight_core.network.commands import LinkCommands
+from mainsight_core.network.model import LinkKind
+from mainsight_core.site import Site
+
+_SHY_OF_LIMIT_M = 1e-5
+_LARGEST_LOG = 6.0  # keeps a wild trial step from overflowing
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    site: Site
+    unknowns: Unknowns
+    nominal: Conditions  # the model at this time, with the links as reported
+    weights: FloatArray  # (junctions,): nominal shares of zone demand, up to a factor per zone
+    at_limit_m: FloatArray  # (tanks,): the level of one taken to be full or empty, else NaN
+
+    def conditions(self, values: FloatArray) -> Conditions:
+        u, nominal, tanks = self.unknowns, self.nominal, self.site.network.tanks
+        demand = self._shares(values) * (u.junction_zones @ values[u.zone])
+        demand[u.inflow_nodes] += self._inflows(values)
+        setting = nominal.commands.setting.copy()
+        setting[self.site.network.links.adjustable] = self._settings(values)
+        roughness = values[u.roughness] + u.pipe_zones @ values[u.zone_roughness]
+        # Whether a tank is full is a choice of its own; a level near the top must not make it.
+        level = values[u.level].clip(
+            tanks.min_level_m + _SHY_OF_LIMIT_M, tanks.max_level_m - _SHY_OF_LIMIT_M
+        )
+        return Conditions(
+            demand_m3s=demand,
+            reservoir_head_m=nominal.reservoir_head_m + values[u.reservoir],
+            tank_level_m=np.where(np.isnan(self.at_limit_m), level, self.at_limit_m),
+            roughness=nominal.roughness * _factor(roughness),
+            commands=LinkCommands(nominal.commands.mode, setting),
+            extra_loss_m=values[u.loss],
+        )
+
+    def change(self, values: FloatArray, about: Linearisation, steps: FloatArray) -> Change:
+        """What (unknowns, columns) small steps from `values` do to the conditions."""
+        u, network, losses = self.unknowns, self.site.network, list(self.site.unknown_loss)
+        shares, zones = self._shares(values)[:, None], u.junction_zones
+        moved = shares * steps[u.share]
+        moved -= shares * (zones @ (zones.T @ moved))  # shares always sum to 1
+        demand = shares * (zones @ steps[u.zone]) + (zones @ values[u.zone])[:, None] * moved
+        demand[u.inflow_nodes] += self._inflows(values)[:, None] * steps[u.inflow]
+        fixed_head = np.empty((len(network.nodes.ids) - network.junction_count, steps.shape[1]))
+        fixed_head[network.reservoirs - network.junction_count] = steps[u.reservoir]
+        fixed_head[network.tanks.node - network.junction_count] = steps[u.level]
+        forced = np.zeros((len(network.links.ids), steps.shape[1]))
+        forced[losses] = -about.conductance[losses, None] * steps[u.loss]
+        return Change(
+            demand_m3s=demand,
+            fixed_head_m=fixed_head,
+            log_roughness=steps[u.roughness] + u.pipe_zones @ steps[u.zone_roughness],
+            setting=self._setting_slopes(values) * steps[u.setting],
+            forced_flow_m3s=forced,
+        )
+
+    def derivatives(self, values: FloatArray, about: Linearisation, by: Change) -> FloatArray:
+        """The transpose of `change`: from derivatives by the conditions to those by the unknowns."""
+        u, network, losses = self.unknowns, self.site.network, list(self.site.unknown_loss)
+        shares, zones = self._shares(values)[:, None], u.junction_zones
+        found = np.empty((u.count, by.demand_m3s.shape[1]))
+        found[u.zone] = zones.T @ (shares * by.demand_m3s)
+        consumed = shares * (zones @ values[u.zone])[:, None]
+        found[u.share] = consumed * (by.demand_m3s - zones @ found[u.zone])
+        found[u.inflow] = self._inflows(values)[:, None] * by.demand_m3s[u.inflow_nodes]
+        found[u.reservoir] = by.fixed_head_m[network.reservoirs - network.junction_count]
+        found[u.level] = by.fixed_head_m[network.tanks.node - network.junction_count]
+        found[u.loss] = -about.conductance[losses, None] * by.forced_flow_m3s[losses]
+        found[u.roughness] = by.log_roughness
+        found[u.zone_roughness] = u.pipe_zones.T @ by.log_roughness
+        found[u.setting] = self._setting_slopes(values) * by.setting
+        return found
+
+    def with_commands(self, commands: LinkCommands) -> "Parameters":
+        return replace(self, nominal=replace(self.nominal, commands=commands))
+
+    def _shares(self, values: FloatArray) -> FloatArray:
+        zones = self.site.zones
+        weights = self.weights * _factor(values[self.unknowns.share])
+        return weights / zones.total(weights)[zones.of_junction]
+
+    def _inflows(self, values: FloatArray) -> FloatArray:
+        nominal = self.nominal.demand_m3s[self.unknowns.inflow_nodes].clip(max=0)
+        return nominal * _factor(values[self.unknowns.inflow])
+
+    def _settings(self, values: FloatArray) -> FloatArray:
+        links, error = self.site.network.links, values[self.unknowns.setting]
+        nominal = self._nominal_settings
+        moved = np.where(self.unknowns.holds_pressure, nominal + error, nominal * _factor(error))
+        return np.where(links.kind[links.adjustable] == LinkKind.PCV, moved.clip(max=100), moved)
+
+    def _setting_slopes(self, values: FloatArray) -> FloatArray:
+        slopes = np.where(self.unknowns.holds_pressure, 1.0, np.nan_to_num(self._settings(values)))
+        return slopes[:, None]
+
+    @cached_property
+    def _nominal_settings(self) -> FloatArray:
+        return self.nominal.commands.setting[self.site.network.links.adjustable]
+
+
+def _factor(log: FloatArray) -> FloatArray:
+    return np.exp(log.clip(-_LARGEST_LOG, _LARGEST_LOG))

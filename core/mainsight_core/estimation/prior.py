@@ -1,0 +1,54 @@
+"""What is believed about the unknowns before a scan's readings."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.estimation.unknowns import Unknowns
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A normal distribution: the zone demands are correlated, and all else is independent."""
+
+    unknowns: Unknowns
+    mean: FloatArray
+    sigma: FloatArray  # of the independent part, which for a zone is 0 until it is `widened`
+    zone_covariance: FloatArray
+
+    def times(self, columns: FloatArray) -> FloatArray:
+        """The covariance times an (unknowns, columns) array."""
+        product = self.sigma[:, None] ** 2 * columns
+        product[self.unknowns.zone] += self.zone_covariance @ columns[self.unknowns.zone]
+        return product
+
+    def distance(self, values: FloatArray) -> float:
+        """The weighted sum of squares between some values and the mean."""
+        zone, gap = self.unknowns.zone, values - self.mean
+        zones = np.linalg.solve(self._zone_root, gap[zone])
+        others = gap[zone.stop :] / self.sigma[zone.stop :]
+        return float(zones @ zones + others @ others)
+
+    def errors(self, draws: FloatArray) -> FloatArray:
+        """Turn (unknowns, columns) standard normal draws into errors of this distribution."""
+        errors = self.sigma[:, None] * draws
+        errors[self.unknowns.zone] = self._zone_root @ draws[self.unknowns.zone]
+        return errors
+
+    def widened(self, extra_sigma: FloatArray) -> Self:
+        """With independent errors added to the leading unknowns."""
+        sigma = self.sigma.copy()
+        sigma[: len(extra_sigma)] = np.hypot(sigma[: len(extra_sigma)], extra_sigma)
+        return replace(self, sigma=sigma)
+
+    @cached_property
+    def zone_sigma(self) -> FloatArray:
+        return np.asarray(np.linalg.norm(self._zone_root, axis=1))
+
+    @cached_property
+    def _zone_root(self) -> FloatArray:
+        own = np.diag(self.sigma[self.unknowns.zone] ** 2)
+        return np.asarray(np.linalg.cholesky(self.zone_covariance + own), dtype=float)

@@ -1,0 +1,90 @@
+"""One scan's weighted least-squares problem, and its value and slope at a point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mainsight_core.arrays import BoolArray, FloatArray, IntArray
+from mainsight_core.estimation.parameters import Parameters
+from mainsight_core.estimation.prior import Prior
+from mainsight_core.hydraulics.linearisation import Linearisation, state_vector
+from mainsight_core.hydraulics.port import Snapshot, Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The readings that can enter the fit, each as a value of one entry of the state vector."""
+
+    sensor: IntArray  # its position in Site.sensors
+    place: IntArray
+    value: FloatArray
+    sigma: FloatArray  # the sensor's own
+    offset_sigma: FloatArray  # of a pressure logger's level; 0 for other kinds
+    # By how much the forecast or a carried level may be doubted to accommodate this reading.
+    # It grows while the reading keeps being rejected, so that a real change is not shut out.
+    insistence: FloatArray
+
+    @cached_property
+    def variance(self) -> FloatArray:
+        return self.sigma**2 + self.offset_sigma**2
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Some values of the unknowns, and the network solved for them."""
+
+    values: FloatArray
+    snapshot: Snapshot
+    state: FloatArray  # the state vector
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """The problem linearised about a point."""
+
+    point: Point
+    linearisation: Linearisation
+    jacobian: FloatArray  # (unknowns, measurements): the transpose of the textbook's H
+    by_forced_flow: FloatArray  # (links, measurements): how a link in the wrong state would show
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    parameters: Parameters
+    prior: Prior
+    measurements: Measurements
+    # (zones + tanks,): the size of a sudden change that the prior does not expect but that can be
+    slack: FloatArray
+
+    def point(self, solver: Solver, values: FloatArray) -> Point:
+        snapshot = solver.solve(self.parameters.conditions(values))
+        return Point(values, snapshot, state_vector(self.parameters.site.network, snapshot))
+
+    def tangent(self, point: Point) -> Tangent:
+        linearisation = Linearisation(self.parameters.site.network, point.snapshot)
+        by = linearisation.sensitivities(self.measurements.place)
+        jacobian = self.parameters.derivatives(point.values, linearisation, by)
+        return Tangent(point, linearisation, jacobian, by.forced_flow_m3s)
+
+    def residuals(self, point: Point) -> FloatArray:
+        """Measured less modelled; NaN where a sensor's node is cut off."""
+        return self.measurements.value - point.state[self.measurements.place]
+
+    def innovations(self, tangent: Tangent, point: Point) -> FloatArray:
+        """What the residuals would be at the prior's mean, were the network linear."""
+        return self.residuals(point) + (point.values - self.prior.mean) @ tangent.jacobian
+
+    def cost(self, values: FloatArray, residuals: FloatArray, used: BoolArray) -> float:
+        """The weighted sum of squares; infinite if a reading in use has lost its supply."""
+        misfit = float(np.sum((residuals**2 / self.measurements.variance)[used]))
+        return np.inf if np.isnan(misfit) else misfit + self.prior.distance(values)
+
+    @cached_property
+    def bounds(self) -> tuple[FloatArray, FloatArray]:
+        """Of the leading unknowns: zone demands, then tank levels."""
+        tanks, zeros = self.parameters.site.network.tanks, np.zeros(self.prior.unknowns.zone.stop)
+        free, fixed = np.isnan(self.parameters.at_limit_m), self.parameters.at_limit_m
+        lower = np.where(free, tanks.min_level_m, fixed - 1e-6)
+        upper = np.where(free, np.maximum(tanks.max_level_m, lower + 1e-6), fixed + 1e-6)
+        return np.concatenate([zeros, lower]), np.concatenate([zeros + np.inf, upper])

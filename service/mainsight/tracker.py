@@ -1,0 +1,67 @@
+"""One site's estimator, wired to EPANET. `serve` and `replay` both take their scans through it."""
+
+from datetime import UTC, datetime
+from typing import Self
+
+from threadpoolctl import ThreadpoolController
+
+from mainsight_adapters.checkpoint import Checkpoints
+from mainsight_adapters.epanet import EpanetSolver
+from mainsight_adapters.files.site import SiteConfig
+from mainsight_core.errors import Fault, InputError, SolverError
+from mainsight_core.hydraulics.conditions import nominal_conditions
+from mainsight_core.results import Estimate
+from mainsight_core.scan import Scanner, ScanState
+from mainsight_core.telemetry.readings import ScanReadings
+
+
+class Tracker:
+    """Takes a site's scans in order, from cold or from a checkpoint.
+
+    Raises InputError if the site's model does not solve.
+    """
+
+    def __init__(self, config: SiteConfig, checkpoint: bytes | None = None) -> None:
+        site = config.site
+        self._checkpoints = Checkpoints(site, config.model_path.read_bytes())
+        self._state, self._time_s = ScanState(), None
+        self.notes: tuple[str, ...] = ()  # the parts of the checkpoint that no longer fit the site
+        if checkpoint is not None:
+            self._state, self._time_s, self.notes = self._checkpoints.decode(checkpoint)
+        self._solver = EpanetSolver(config.model_path, site.network, site.unknown_loss)
+        try:
+            self._solver.solve(nominal_conditions(site.network, 0, site.closed, site.unknown_loss))
+        except SolverError as error:
+            self.close()
+            cause = f"the model does not solve: {error}"
+            raise InputError(Fault(cause, str(config.model_path))) from None
+        self._scanner = Scanner(site, self._solver)
+        self._threads = ThreadpoolController()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._solver.close()
+
+    @property
+    def time(self) -> datetime | None:
+        """Of the last scan taken."""
+        return None if self._time_s is None else datetime.fromtimestamp(self._time_s, UTC)
+
+    def scan(self, readings: ScanReadings) -> Estimate:
+        """Estimate the next scan. One that cannot be solved comes back as failed."""
+        if self.time is not None and readings.time <= self.time:
+            raise ValueError(f"scans go forward: {readings.time} is not after {self.time}")
+        # The matrices are small: more threads only fight, and change the last digits.
+        with self._threads.limit(limits=1, user_api="blas"):
+            self._state, estimate = self._scanner.scan(self._state, readings)
+        self._time_s = round(readings.time.timestamp())
+        return estimate
+
+    def checkpoint(self) -> bytes:
+        """A Tracker that starts from these bytes goes on exactly as this one would."""
+        return self._checkpoints.encode(self._state, self._time_s)
