@@ -65,6 +65,9 @@ class Columns:
                 )
                 continue
             padded = cells + [""] * (width - len(cells))
+            if any("\n" in padded[places[column]] for column in self.required):
+                findings.fault(line, 'a name runs over several lines; look for a stray quote (")')
+                continue
             yield Record(line, blank | {column: padded[i] for column, i in places.items()})
 
     def _required_in(self, cells: Sequence[str]) -> int:

@@ -123,8 +123,6 @@ class _Row:
         tag = self._cells["tag"]
         if not tag:
             raise ValueError("the tag is blank")
-        if "\n" in tag:
-            raise ValueError('the tag runs over several lines; look for a stray quotation mark (")')
         return str(tag)
 
     def _kind(self) -> SensorKind:

@@ -184,6 +184,7 @@ def test_junctions_left_out_of_zones_join_the_nearest_on_their_side_of_a_valve(t
     [
         ("node,zone\nA,1\nna,1", 3, "did you mean 'NA'"),
         ("node,zone\nT,1", None, "no junction is listed"),
+        ('node,zone\nA,"1\nC,2\nD,3"', 2, "stray quote"),
         ("node\nA", 1, "'zone' is missing"),
         ("A,1\nC,2", 1, "no header"),
         ("", None, "empty"),

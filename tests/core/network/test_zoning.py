@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from mainsight_adapters.epanet import read_network
+from mainsight_adapters.files.site import load_site
 from mainsight_core.network.distance import distance_graph, link_lengths, spread_out
 from mainsight_core.network.zoning import extend_zones, zones_from_topology
 from mainsight_core.telemetry.sensors import Sensor, SensorKind
-from tests.models import wntr_model
+from tests.models import SHARED, needs_shared, wntr_model
 
 
 def street(folder, demands, *, valve=None, extra="", order=1):
@@ -94,3 +95,11 @@ def test_any_meters_give_zones_that_cover_the_junctions_and_all_have_demand(mode
             zones.names,
             zones.of_junction.tolist(),
         )
+
+
+@needs_shared
+def test_bristols_meters_and_closed_valves_give_the_zones_of_its_zone_table():
+    site = load_site(SHARED / "field" / "bristol" / "site.toml").site
+    found = zones_from_topology(site.network, site.sensors, site.closed)
+    pairs = set(zip(found.of_junction, site.zones.of_junction, strict=True))
+    assert len(pairs) == len(found.names) == len(site.zones.names)
