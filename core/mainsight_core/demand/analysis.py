@@ -1,0 +1,46 @@
+"""The Kalman algebra of one scan's readings. H is their sensitivity, and S = H P H' + I."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from mainsight_core.arrays import FloatArray
+
+OUTLIER_SIGMAS = 3.0  # no single scan teaches more than an error of this size would
+
+
+@dataclass(frozen=True, eq=False)
+class Innovation:
+    """How a scan's readings disagree with a forecast of covariance P, seen from the zones."""
+
+    weighting: FloatArray  # (rows, zones): inv(S) H, so that the Kalman gain is P weighting'
+    pull: FloatArray  # (zones,): H' inv(S) (y - H mean); the mean moves by P pull
+    pull_covariance: FloatArray  # (zones, zones): H' inv(S) H, if P is right
+
+
+def innovation_of(
+    covariance: FloatArray, sensitivity: FloatArray, residual: FloatArray
+) -> Innovation:
+    expected = sensitivity @ covariance @ sensitivity.T
+    diagonal = np.diag_indices_from(expected)
+    expected[diagonal] = expected[diagonal] * (1 + 1e-12) + 1  # two exact meters on one pipe
+    weighting = cho_solve(cho_factor(expected, check_finite=False), sensitivity, check_finite=False)
+    return Innovation(weighting, residual @ weighting, sensitivity.T @ weighting)
+
+
+def covariance_after(
+    covariance: FloatArray, sensitivity: FloatArray, innovation: Innovation
+) -> FloatArray:
+    """Joseph's form, which stays positive where the readings are nearly exact."""
+    gain = covariance @ innovation.weighting.T
+    kept = np.eye(len(covariance)) - gain @ sensitivity
+    return np.asarray(kept @ covariance @ kept.T + gain @ gain.T)
+
+
+def outlier_discount(pull: FloatArray, variance: FloatArray) -> FloatArray:
+    """Huber's weight: one for an ordinary pull, and less for one far out in the tails."""
+    limit = OUTLIER_SIGMAS * np.sqrt(variance.clip(min=0))
+    return np.asarray(
+        np.divide(limit, np.abs(pull), out=np.ones_like(pull), where=np.abs(pull) > limit)
+    )
