@@ -34,6 +34,9 @@ dev-env:
 
 # $(call environment,FOLDER,REQUIREMENT). The file `made-from` is written last and names all that
 # the environment depends on, so one that is half made, out of date or moved is made again.
+#
+# EPANET has wheels for few platforms. Its source needs SWIG but does not ask for it, and pip's
+# isolated builds cannot run the SWIG that pip installs. So it is built without isolation.
 define environment
 set -e; \
 "$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -43,7 +46,14 @@ if [ ! -x $(1)/bin/python ] || [ "$$(cat $(1)/made-from 2>/dev/null)" != "$$want
   echo "Installing into $(1)"; \
   rm -rf $(1); \
   "$(PYTHON)" -m venv $(1); \
-  $(1)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '$(2)'; \
+  install="$(1)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt"; \
+  if ! $$install --only-binary owa-epanet owa-epanet 2>/dev/null; then \
+    echo "Found no EPANET wheel for this Python. Building it, which needs a C and C++ compiler."; \
+    $$install cmake scikit-build setuptools swig wheel; \
+    PATH="$$PWD/$(1)/bin:$$PATH" $$install --no-cache-dir --no-build-isolation owa-epanet; \
+  fi; \
+  $$install -e '$(2)'; \
+  $(1)/bin/python -c 'import epanet.toolkit'; \
   echo "$$wanted" > $(1)/made-from; \
 fi
 endef
