@@ -1,0 +1,128 @@
+"""`python -m benchmarks`. Tables go to standard output, and progress to standard error."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Literal
+
+import typer
+
+from benchmarks.equipment import TOWN, WNTR_MODELS, Counts, equip, find_model
+from benchmarks.forecasts import score_forecasts, zone_inflows
+from benchmarks.memory import run_length
+from benchmarks.process import replay
+from benchmarks.replayed import read_readings, read_statuses
+from benchmarks.report import Row, cost_cells, hardware, table
+from benchmarks.twins import run_twin, scaled_errors
+from benchmarks.withheld import score_check, unused_sensors, withheld_heads
+from mainsight_adapters.files.site import load_site
+from mainsight_core.errors import Fault, InputError, MainsightError
+from mainsight_core.timeline import DAY_S
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+_MODEL = f"An .inp file, or one of {TOWN}, {', '.join(WNTR_MODELS)}."
+Folder = Annotated[Path, typer.Argument(help="Holds site.toml and telemetry.csv.")]
+
+
+@app.command()
+def twins(
+    models: Annotated[list[str] | None, typer.Argument(help=f"{_MODEL} Default: all five.")] = None,
+    scans: Annotated[int, typer.Option(min=2)] = 288,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    zones: Annotated[int | None, typer.Option(min=1)] = None,
+    pressures: Annotated[int | None, typer.Option(min=0, help="Pressure loggers.")] = None,
+    flows: Annotated[int | None, typer.Option(min=0, help="Flow meters in pipes.")] = None,
+    error_scale: Annotated[float, typer.Option(min=0, max=5, help="Of the model's errors.")] = 1,
+    keep: Annotated[Path | None, typer.Option(help="A new folder to leave the twins in.")] = None,
+) -> None:
+    """Score heads and flows against simulated plants, beside a mass balance."""
+    models = models or [TOWN, *WNTR_MODELS]
+    names = [TOWN if model == TOWN else find_model(model).stem for model in models]
+    if keep is not None and keep.exists():
+        raise InputError(Fault("--keep needs a folder that does not exist yet", str(keep)))
+    results = []
+    with _scratch() as scratch:
+        for model, name in zip(models, names, strict=True):
+            print(f"Running {name}", file=sys.stderr)
+            path = equip(model, (keep or scratch) / name, Counts(zones, pressures, flows), seed)
+            rows = run_twin(path, scans, scaled_errors(error_scale), seed)
+            results.append([{"Twin": name} | row for row in rows])
+    heads, link_flows, costs = zip(*results, strict=True)
+    _publish(("Heads (m)", heads), ("Flows (L/s)", link_flows), ("Size and cost", costs))
+
+
+@app.command()
+def site(
+    folder: Folder,
+    withheld: Annotated[
+        Path | None, typer.Option(help="Heads in m: the time, then a column for each node.")
+    ] = None,
+    withheld_sigma: Annotated[float, typer.Option(min=0, help="Of those heads, in m.")] = 0.2,
+) -> None:
+    """Score a site at its `use = no` sensors, and at a table of withheld heads."""
+    config, telemetry = load_site(folder / "site.toml"), folder / "telemetry.csv"
+    checks = unused_sensors(config, telemetry)
+    if withheld is not None:
+        checks += withheld_heads(config, withheld, withheld_sigma)
+    if not checks:
+        cause = "nothing to score: give some sensors `use = no`, or give --withheld"
+        raise InputError(Fault(cause, str(config.path)))
+    with _scratch() as out:
+        cost = cost_cells(replay(config.path, telemetry, out), read_statuses(out))
+        rows = [score_check(config, out, check) for check in checks]
+    _publish((f"Withheld sensors of {config.site.name}", rows), ("Cost", [cost]))
+
+
+@app.command()
+def forecast(
+    folder: Folder,
+    warm_up_days: Annotated[int, typer.Option(min=14, help="Days that are not scored.")] = 28,
+) -> None:
+    """Score the demand forecasts of a site whose zones are fully metered."""
+    config, telemetry = load_site(folder / "site.toml"), folder / "telemetry.csv"
+    times, readings = read_readings(config, telemetry)
+    inflows = zone_inflows(config, readings)
+    skipped = warm_up_days * DAY_S // config.site.timeline.step_s
+    if len(times) <= skipped:
+        raise InputError(
+            Fault(f"it ends within the {warm_up_days} days of warm-up", str(telemetry))
+        )
+    with _scratch() as out:
+        cost = cost_cells(replay(config.path, telemetry, out), read_statuses(out))
+        rows = score_forecasts(config, out, times, inflows, skipped)
+    _publish((f"Forecasts of {config.site.name} (L/s)", rows), ("Cost", [cost]))
+
+
+@app.command()
+def memory(
+    model: Annotated[str, typer.Argument(help=_MODEL)] = TOWN,
+    short: Annotated[int, typer.Option(min=1, help="Scans in the short run.")] = 300,
+    long: Annotated[int, typer.Option(min=1, help="Scans in the long run.")] = 3000,
+    file_format: Annotated[Literal["csv", "parquet"], typer.Option("--format")] = "parquet",
+) -> None:
+    """Measure the peak memory of a short replay and of a long one."""
+    with _scratch() as folder:
+        path = equip(model, folder, Counts(), seed=1)
+        rows = [run_length(path, count, file_format) for count in (short, long)]
+    _publish((f"Replay of {Path(model).stem} to {file_format}", rows))
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    with TemporaryDirectory(prefix="mainsight-benchmark-") as folder:
+        yield Path(folder)
+
+
+def _publish(*tables: tuple[str, Sequence[Row]]) -> None:
+    print(*(f"{title}:\n\n{table(rows)}" for title, rows in tables), hardware(), sep="\n\n")
+
+
+if __name__ == "__main__":
+    try:
+        app(prog_name="python -m benchmarks")
+    except MainsightError as error:
+        print(*(f"error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,86 @@
+"""Accuracy against a simulated plant, where the truth is known everywhere."""
+
+from dataclasses import astuple, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.process import replay
+from benchmarks.replayed import read_estimates, read_statuses
+from benchmarks.report import Row, cost_cells, score_cells
+from benchmarks.scores import error_ratio, score, warm_up_scans
+from mainsight.simulation.departures import PlantErrors
+from mainsight.simulation.period import start_time
+from mainsight.simulation.plant import PlantScan, run_plant
+from mainsight.simulation.recorder import record
+from mainsight.simulation.truth import true_quantities
+from mainsight_adapters.epanet import EpanetSolver
+from mainsight_adapters.files.site import load_site
+from mainsight_core.hydraulics.port import LinkState, Snapshot, Solver
+from mainsight_core.network.commands import Mode
+from mainsight_core.network.model import LinkKind
+from mainsight_core.network.operation import with_mode
+from mainsight_core.results import Quantity
+from mainsight_core.site import Site
+
+# The table's unit in SI, and how far in SI the plant's own solution may be off.
+_SCORED = {Quantity.HEAD: (1.0, 1e-3), Quantity.FLOW: (1e-3, 1e-5)}
+
+
+def scaled_errors(scale: float) -> PlantErrors:
+    """`simulate`'s default errors of the model, times a scale. Sensors stay as they are stated."""
+    scaled = PlantErrors(*(scale * size for size in astuple(PlantErrors())))
+    return replace(scaled, sensor_noise=PlantErrors.sensor_noise)
+
+
+def mass_balance(site: Site, solver: Solver, scan: PlantScan) -> Snapshot:
+    """The model as it is, given the true tank levels, link states and total demand."""
+    network, true = site.network, scan.truth.conditions
+    demand_m3s = network.demand_at(site.timeline.model_seconds(scan.time))
+    drawn = demand_m3s > 0
+    if drawn.any():
+        demand_m3s[drawn] *= true.demand_m3s[drawn].sum() / demand_m3s[drawn].sum()
+    shut = (scan.truth.link_state == LinkState.CLOSED) & (
+        network.links.kind != LinkKind.CHECK_VALVE
+    )
+    commands = with_mode(true.commands, tuple(np.flatnonzero(shut)), Mode.CLOSED)
+    roughness = network.links.roughness[network.pipes]
+    return solver.solve(
+        replace(true, demand_m3s=demand_m3s, roughness=roughness, commands=commands)
+    )
+
+
+def run_twin(path: Path, count: int, errors: PlantErrors, seed: int) -> tuple[Row, Row, Row]:
+    """Simulate, replay and score a site. Returns its rows for heads, for flows and for cost."""
+    config = load_site(path)
+    site, telemetry, out = config.site, path.with_name("telemetry.csv"), path.with_name("out")
+    with EpanetSolver(config.model_path, site.network) as solver:
+        plant = run_plant(site, solver, start_time(site.timeline), errors, seed)
+        scans = list(islice(plant, count))
+        scored = scans[warm_up_scans(site.timeline, count) :]
+        baselines = [true_quantities(site, mass_balance(site, solver, scan)) for scan in scored]
+    truths = [true_quantities(site, scan.truth) for scan in scored]
+    record(config, scans, telemetry)
+    cost = replay(path, telemetry, out)
+
+    def row(quantity: Quantity, elements: tuple[str, ...]) -> Row:
+        truth, baseline = (
+            np.array([state[quantity][: len(elements)] for state in states])
+            for states in (truths, baselines)
+        )
+        said = read_estimates(config, out, quantity, [scan.time for scan in scored], elements)
+        unit, slack = _SCORED[quantity]
+        ratio = error_ratio(said.value, baseline, truth)
+        return score_cells(score(said, truth, slack), unit, ratio)
+
+    size = {
+        "Nodes": f"{len(site.network.nodes.ids):,}",
+        "Zones": str(len(site.zones.names)),
+        "Sensors": str(sum(sensor.use for sensor in site.sensors)),
+    }
+    return (
+        row(Quantity.HEAD, site.network.nodes.ids[: site.network.junction_count]),
+        row(Quantity.FLOW, site.network.links.ids),
+        size | cost_cells(cost, read_statuses(out)),
+    )
