@@ -1,0 +1,43 @@
+"""`mainsight demo`."""
+
+import signal
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+
+def demo(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+) -> None:
+    """Run a simulated town and the service, in fast time."""
+    # Before and after the service has the signals, SIGTERM too must unwind and remove the folder.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="mainsight-demo-") as folder:
+        print(f"Building a town in {folder}, which is removed at the end.", flush=True)
+        _serve_town(Path(folder), port)
+
+
+def _serve_town(folder: Path, port: int) -> None:
+    import asyncio
+    from functools import partial
+
+    from mainsight.server import serve_sites
+    from mainsight.simulation.departures import PlantErrors
+    from mainsight.simulation.plant import run_plant
+    from mainsight.simulation.tour import HEAD_START, run_tour
+    from mainsight.simulation.town import write_town
+    from mainsight_adapters.epanet import EpanetSolver
+    from mainsight_adapters.files.site import load_site
+
+    config = load_site(write_town(folder))
+    start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - HEAD_START
+    with EpanetSolver(config.model_path, config.site.network) as solver:
+        plant = run_plant(config.site, solver, start, PlantErrors(), seed=1)
+        tour = partial(run_tour, config.site, plant)
+        asyncio.run(
+            serve_sites([config], host="127.0.0.1", port=port, data=folder / "data", on_ready=tour)
+        )
