@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,6 +15,7 @@ from mainsight_core.telemetry.readings import Reading
 from mainsight_core.telemetry.site_clock import Arrival, Heard, Waiting
 
 _ROWS_AT_ONCE = 2000  # other requests get their turn between two inserts
+_FIRST, _LAST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 
 
 class SqlReadings:
@@ -24,6 +25,7 @@ class SqlReadings:
         self._tag_ids = tag_ids
         self._the_site = sites.c.id == site_id
         self._its_readings = readings.c.tag_id.in_(tag_ids.values())
+        self._ends = _ends_of_each_tag().where(tags.c.id.in_(tag_ids.values()))
 
     async def add(self, batch: Sequence[Reading], received: datetime) -> Intake:
         insert = self._database.insert(readings).on_conflict_do_nothing().returning(readings.c.late)
@@ -48,24 +50,9 @@ class SqlReadings:
         return Intake(accepted=stored - late, late=late, duplicates=len(batch) - stored)
 
     async def heard(self, closed: datetime | None, until: datetime | None) -> list[Heard]:
-        other = readings.alias()
-        waits = [] if closed is None else [other.c.time > closed]
-        waits += [] if until is None else [other.c.time <= until]
-        taken = sa.false() if closed is None else other.c.time <= closed
-        ends = [
-            (sa.func.max(other.c.time), [taken]),
-            (sa.func.min(other.c.time), waits),
-            (sa.func.max(other.c.time), waits),
-        ]
-        # Each end is one seek in the primary key, however long the backlog is.
-        query: sa.Select[Any] = sa.select().select_from(tags)
-        for end, conditions in ends:
-            time = sa.select(end).where(other.c.tag_id == tags.c.id, *conditions).correlate(tags)
-            row = readings.alias()
-            at_end = sa.and_(row.c.tag_id == tags.c.id, row.c.time == time.scalar_subquery())
-            query = query.outerjoin(row, at_end).add_columns(row.c.time, row.c.received)
+        bounds = {"closed": closed or _FIRST, "until": until or _LAST}
         async with self._database.reading() as connection:
-            rows = await connection.execute(query.where(tags.c.id.in_(self._tag_ids.values())))
+            rows = await connection.execute(self._ends, bounds)
         return [_heard_from(tuple(row)) for row in rows]
 
     async def first_stamp(self, since: datetime) -> datetime | None:
@@ -112,6 +99,28 @@ class SqlReadings:
         query = sa.select(sites.c.closed).where(self._the_site).with_for_update()
         closed: datetime | None = await connection.scalar(query)
         return closed
+
+
+def _ends_of_each_tag() -> sa.Select[Any]:
+    """Stamp and arrival of the last reading up to :closed, then the first and last up to :until.
+
+    Each is one seek in the primary key, however long the backlog is.
+    """
+    other = readings.alias()
+    closed, until = (sa.bindparam(name, type_=readings.c.time.type) for name in ("closed", "until"))
+    waits = sa.and_(other.c.time > closed, other.c.time <= until)
+    query: sa.Select[Any] = sa.select().select_from(tags)
+    for end, among in (
+        (sa.func.max, other.c.time <= closed),
+        (sa.func.min, waits),
+        (sa.func.max, waits),
+    ):
+        time = sa.select(end(other.c.time)).where(other.c.tag_id == tags.c.id, among)
+        row = readings.alias()
+        at_end = row.c.time == time.correlate(tags).scalar_subquery()
+        query = query.outerjoin(row, sa.and_(row.c.tag_id == tags.c.id, at_end))
+        query = query.add_columns(row.c.time, row.c.received)
+    return query
 
 
 def _heard_from(row: tuple[Any, ...]) -> Heard:

@@ -10,8 +10,11 @@ from mainsight.api.schemas import Problem, Receipt, RejectedReading, SentReading
 from mainsight.api.served import Served
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.telemetry import Batch, parse_csv, parse_json
+from mainsight_adapters.files.telemetry.batch import Malformed
+from mainsight_core.errors import Fault, InputError
 
 BODY_LIMIT_BYTES = 256 * 2**20
+_MOST_FAULTS = 5
 
 _PARSERS: dict[str, Callable[[bytes, SiteConfig], Batch]] = {
     "application/json": parse_json,
@@ -50,6 +53,7 @@ async def post_readings(served: Served, request: Request) -> Receipt:
         raise HTTPException(415, f"the Content-Type {sent}; send {' or '.join(_PARSERS)}")
     _check_plain(request)
     batch = await asyncio.to_thread(_PARSERS[media_type], await _body(request), served.config)
+    _check_understood(batch, "line" if media_type == "text/csv" else "item")
     intake = await served.loop.accept(batch.readings)
     return Receipt(
         accepted=intake.accepted,
@@ -65,6 +69,16 @@ def _check_plain(request: Request) -> None:
     encoding = request.headers.get("content-encoding", "identity")
     if encoding.lower() != "identity":
         raise HTTPException(415, f"the Content-Encoding is {encoding}; send it uncompressed")
+
+
+def _check_understood(batch: Batch, place: str) -> None:
+    """A body in which nothing even has the form of a reading must not look like a success."""
+    formless = all(isinstance(r, Malformed) or r.tag is None for r in batch.rejects)
+    if batch.rejects and formless and not batch.readings:
+        shown = batch.rejects[:_MOST_FAULTS]
+        raise InputError(
+            *(Fault(r.reason, f"the request body, {place} {r.position}") for r in shown)
+        )
 
 
 async def _body(request: Request) -> bytes:

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from mainsight.live.worker_process import Pipe, work
 from mainsight.ports import Outcome
 from mainsight_adapters.files.site import SiteConfig
-from mainsight_core.errors import MainsightError
+from mainsight_core.errors import InputError, MainsightError
 from mainsight_core.results import Estimate, ScanStatus
 from mainsight_core.telemetry.readings import ScanReadings
 
@@ -64,7 +64,13 @@ class Worker:
             process.start()
         self._process = process
         request = (self._config_as_loaded(Path(scratch)), checkpoint)
-        notes = await self._ask(request, max(self._limit_s, SCAN_LIMIT_S))
+        try:
+            notes = await self._ask(request, max(self._limit_s, SCAN_LIMIT_S))
+        except InputError:
+            raise
+        except MainsightError as error:
+            cause = f"the estimator of site {self._config.site.name!r} cannot start: {error}"
+            raise MainsightError(cause) from error
         _log.info("%s: worker %s started", self._config.site.name, process.pid)
         for note in notes:
             _log.warning("%s: %s", self._config.site.name, note)

@@ -43,6 +43,8 @@ def work(pipe: Pipe, scratch: str, limit_s: float) -> None:
         return  # the parent has gone
     except InputError as error:
         pipe.send(InputError(*error.faults))
+    except MainsightError as error:
+        pipe.send(MainsightError(str(error)))
     except Exception as error:
         traceback.print_exc()
         pipe.send(MainsightError(f"{type(error).__name__}: {error}"))

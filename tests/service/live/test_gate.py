@@ -1,0 +1,232 @@
+"""When scans close: the rule and the real store, with the wall clock in the test's hands."""
+
+import asyncio
+import random
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from mainsight.live.gate import Gate
+from mainsight_adapters.sql.site_store import open_site
+from mainsight_adapters.sql.sqlite import open_sqlite
+from mainsight_core.history import Layout
+from mainsight_core.telemetry.readings import Reading
+from mainsight_core.timeline import Timeline
+
+T0 = datetime(2024, 3, 4, tzinfo=UTC)
+SECOND, MINUTE, STEP, HOUR, DAY = (timedelta(seconds=s) for s in (1, 60, 900, 3600, 86_400))
+WAIT = 30 * SECOND
+TAGS = [f"s{i}" for i in range(12)]
+LONG_AFTER = T0 + 400 * DAY
+
+at_any_age = pytest.mark.parametrize("start", [T0, LONG_AFTER], ids=["live", "old stamps"])
+
+
+class Site:
+    """Closes what is due, as the scan loop does. `taken` has each closed scan's readings."""
+
+    def __init__(self, runner, readings):
+        self._run, self._readings = runner.run, readings
+        self.now, self.closed, self.taken, self.late = LONG_AFTER, None, {}, 0
+        self.restart()
+
+    def restart(self):
+        self._gate = Gate(self._readings, Timeline(), WAIT.total_seconds())
+
+    def post(self, *rows):
+        batch = [Reading(tag, stamp, 1.0) for stamp, tags in rows for tag in tags]
+        self.late += self._run(self._readings.add(batch, self.now)).late
+        self.idle(SECOND / 1000)
+
+    def idle(self, span):
+        self.until(self.now + span)
+
+    def until(self, end):
+        while True:
+            scan = self._run(self._gate.open_scan(self.closed, self.now))
+            if scan is None or scan.closes is None or scan.closes > end:
+                self.now = end
+                return
+            self.now, self.closed = max(self.now, scan.closes), scan.time
+            self._run(self._readings.close(scan.time - STEP, scan.time))
+            self.taken[scan.time] = self._run(self._readings.window(scan.time - STEP, scan.time))
+
+    @property
+    def scans(self):
+        return [(time - T0) / STEP for time in self.taken]
+
+
+@pytest.fixture
+def site(tmp_path):
+    layout = Layout({}, tuple((tag, "head", "J") for tag in TAGS))
+    stack = AsyncExitStack()
+    with asyncio.Runner() as runner:
+        database = runner.run(stack.enter_async_context(open_sqlite(tmp_path)))
+        yield Site(runner, runner.run(open_site(database, "site", layout))[0])
+        runner.run(stack.aclose())
+
+
+def rows(numbers, tags=TAGS, off=timedelta(0)):
+    return [(T0 + n * STEP + off, tags) for n in numbers]
+
+
+def test_a_whole_file_closes_every_scan_at_once(site):
+    site.post(*rows(range(20)))
+    assert site.scans == list(range(20))
+
+
+def test_a_scan_closes_with_its_last_sensor_and_not_before(site):
+    for tag in TAGS:
+        assert site.scans == []
+        site.post((T0, [tag]))
+    assert site.scans == [0]
+
+
+def test_with_a_dead_sensor_only_the_newest_scan_waits(site):
+    site.post(*rows(range(5), TAGS[1:]))
+    site.idle(WAIT - SECOND)
+    assert site.scans == [0, 1, 2, 3]
+    site.idle(SECOND)
+    assert site.scans == [0, 1, 2, 3, 4]
+
+
+@at_any_age
+@pytest.mark.parametrize("alive", [12, 11, 4])
+def test_readings_each_minute_all_reach_their_scan(site, start, alive):
+    site.now = start
+    for minute in range(1, 31):
+        site.until(start + minute * MINUTE)
+        site.post((T0 + minute * MINUTE, TAGS[:alive]))
+    site.idle(WAIT)
+    assert site.scans == [1, 2]
+    assert [len(readings) for readings in site.taken.values()] == [15 * alive] * 2
+
+
+def test_a_feed_that_stops_inside_a_window_closes_it_when_its_end_would_have_come(site):
+    site.post((T0 - 5 * MINUTE, TAGS))
+    site.idle(5 * MINUTE + WAIT - SECOND)
+    assert site.scans == []
+    site.idle(DAY)
+    assert site.scans == [0]
+
+
+@at_any_age
+@pytest.mark.parametrize("tags", [1, 2])
+@pytest.mark.parametrize("off", [3 * DAY, 2 * HOUR, -3650 * DAY], ids=["days", "hours", "years"])
+def test_a_wrong_clock_moves_no_scan_even_as_the_very_first_reading(site, start, tags, off):
+    site.now = start - 2 * WAIT
+    for n in range(12):
+        site.post(*rows([n], TAGS[:tags], off))
+        site.until(start + n * STEP)
+        assert site.scans == list(range(n))
+        site.post(*rows([n], TAGS[tags:]))
+        site.until(start + (n + 1) * STEP - 2 * WAIT)
+        assert site.scans == list(range(n + 1))
+    site.idle(30 * DAY)
+    assert site.scans == list(range(12))
+
+
+@pytest.mark.parametrize("off", [STEP, 5 * MINUTE])
+def test_a_slightly_fast_clock_does_not_make_everyone_else_late(site, off):
+    site.now = T0
+    for n in range(6):
+        site.post(*rows([n], TAGS[1:]))
+        site.until(T0 + (n + 1) * STEP - off + SECOND)
+        site.post(*rows([n + 1], TAGS[:1]))
+        site.until(T0 + (n + 1) * STEP)
+    assert (site.scans, site.late) == (list(range(6)), 0)
+
+
+@pytest.mark.parametrize("off", [2 * HOUR, 3 * DAY, -3650 * DAY])
+def test_a_wrong_clock_inside_a_file_adds_no_scan(site, off):
+    site.post(*rows(range(16), TAGS[1:]), *rows(range(16), TAGS[:1], off))
+    site.idle(DAY)
+    assert site.scans == list(range(16))
+
+
+@pytest.mark.parametrize("off", [3 * DAY, -3650 * DAY])
+def test_a_wrong_clock_that_talks_alone_for_hours_moves_nothing(site, off):
+    site.now = T0
+    for n in range(16):
+        site.post(*rows([n], TAGS[:1], off), *rows([n] if n == 8 else [], TAGS[1:]))
+        site.idle(STEP)
+    assert site.scans == [8]
+
+
+def test_a_gateway_that_stamps_everything_years_ahead_does_not_end_the_site(site):
+    site.now = T0
+    site.post(*rows([0]))
+    site.post(*rows([1], off=3650 * DAY))
+    site.idle(STEP)
+    site.post(*rows([1]))
+    assert (site.scans, site.late) == ([0, 1], 0)
+
+
+def test_a_minority_works_through_a_backlog_after_one_wait(site):
+    site.post(*rows(range(30), TAGS[:2]))
+    site.idle(WAIT)
+    assert site.scans == list(range(30))
+
+
+def test_a_minority_in_fast_time_stays_one_wait_behind(site):
+    for n in range(12):
+        site.post(*rows([n], TAGS[:3], -7 * MINUTE))
+        site.idle(10 * SECOND)
+    assert site.scans == list(range(9))
+
+
+@pytest.mark.parametrize("survivors", [1, 3])
+def test_the_survivors_of_an_outage_go_on_through_gaps(site, survivors):
+    site.post(*rows([0, 1]))
+    for n in (2, 3, 7):
+        site.post(*rows([n], TAGS[:survivors]))
+        site.idle(WAIT)
+        assert site.scans[-1] == n
+
+
+def test_survivors_in_the_same_file_as_the_outage_go_on(site):
+    site.post(*rows(range(3)), *rows([3, 4, 300, 301], TAGS[:3]))
+    site.idle(2 * WAIT)
+    assert site.scans == [0, 1, 2, 3, 4, 300, 301]
+
+
+@pytest.mark.parametrize("history", [[], [-1000]], ids=["new site", "after ten days"])
+def test_one_sensor_on_true_time_gets_a_site_going(site, history):
+    site.now = T0 - 1000 * STEP
+    site.post(*rows(history))
+    site.until(T0)
+    for n in range(3):
+        site.post(*rows([n], TAGS[:1]))
+        site.idle(STEP)
+    assert site.scans == [*history, 0, 1, 2]
+
+
+def test_a_restart_gives_stragglers_a_fresh_wait(site):
+    site.post(*rows([0], TAGS[1:]))
+    site.now += HOUR
+    site.restart()
+    site.idle(WAIT - SECOND)
+    assert site.scans == []
+    site.idle(SECOND)
+    assert site.scans == [0]
+
+
+def test_a_file_whose_first_days_have_few_sensors_is_taken_from_its_start(site):
+    site.post(*rows([-200, -120, -40], TAGS[:1]), *rows([0]))
+    assert site.scans == [-200, -120, -40, 0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_readings_in_order_of_time_are_never_late_however_they_are_cut_up(site, seed):
+    draw = random.Random(seed)
+    alive = draw.sample(TAGS, draw.randint(7, 12))
+    sent = sorted({(T0 + draw.randint(1, 120) * MINUTE, draw.choice(alive)) for _ in range(250)})
+    start = 0
+    while start < len(sent):
+        size = draw.randint(1, 25)
+        site.post(*((stamp, [tag]) for stamp, tag in sent[start : start + size]))
+        start += size
+    site.idle(DAY)
+    taken = [(r.time, r.tag) for readings in site.taken.values() for r in readings]
+    assert sorted(taken) == sent
