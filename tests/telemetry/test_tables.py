@@ -24,6 +24,7 @@ def parse(config, text):
         f"\ufeffZeit;p1; Q1 \r\n\r\n{A};41,5;-1.200\r\n{B};42,125\r\n",
         f"Export\nTag:,P1\n\n,P1,Q1\n,m,L/s\n{A},41.5,-1200\n{B},42.125,\nTotal,83.625,-1200\nEnd",
         f"Q1,Timestamp (local),P1\n-1200,{A},41.5\n,{B},42.125\n",
+        f"Q1,P1,Date-time GMT/BST\n-1200,41.5,{A}\n,42.125,{B}\n",
         "Date,Time,P1,Q1\n15/01/2026,00:00,41.5,-1200\n15/01/2026,00:15,42.125,\n",
         f"time,P1,Q1\n{A},\uff14\uff11.5,-1200\ntime,P1,Q1\n{B},42.125,\n",
         f"time,tag,value\n{B},P1,42.125\n{A},Q1,-1200\n{A},P1,41.5\n{B},Q1,\n",

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, tzinfo
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -136,6 +137,7 @@ def _steps_back(stamps: Sequence[_Doubled]) -> list[int]:
     return [i for i in range(1, len(stamps)) if stamps[i].wall < stamps[i - 1].wall]
 
 
+@lru_cache(maxsize=256)
 def _shift_s(wall: datetime, zone: tzinfo) -> float:
     """How far the clocks move at this wall time: positive if skipped, negative if repeated."""
     before, after = zone.utcoffset(wall), zone.utcoffset(wall.replace(fold=1))

@@ -112,7 +112,9 @@ def _long(line: int, cells: list[str]) -> Layout | None:
 
 
 def _wide(line: int, cells: list[str], known: Collection[str]) -> Layout:
-    time = _time_columns(["" if cell in known else _key(cell) for cell in cells]) or (0,)
+    keys = ["" if cell in known else _key(cell) for cell in cells]
+    titled = [i for i, key in enumerate(keys) if key.startswith(_TIME) and cells[0] in known]
+    time = _time_columns(keys) or (titled[0] if titled else 0,)
     return Layout(line, cells, time, {i: cell for i, cell in enumerate(cells) if i not in time})
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from enum import Enum
+from enum import StrEnum
 
 # Outside these years a stamp comes from a clock that was never set, or from a wrong unit.
 YEARS = range(1990, 2100)
@@ -39,12 +39,15 @@ class StampError(ValueError):
     """A time stamp cannot be read. The message says why, in the user's terms."""
 
 
-class DateOrder(Enum):
+class DateOrder(StrEnum):
     """Each value is the order's letters as `time_format` spells them."""
 
     DAY_FIRST = "dmy"
     MONTH_FIRST = "mdy"
     YEAR_FIRST = "ymd"
+
+
+_ORDERS = tuple(DateOrder)  # several times faster to go through than the class
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,10 +75,10 @@ class StampReader:
             with suppress(ValueError):
                 # The site's zone is applied later, where the clock changes can be seen.
                 stamp = datetime.strptime(text, self.time_format)  # noqa: DTZ007
-                return dict.fromkeys(DateOrder, stamp)
+                return dict.fromkeys(_ORDERS, stamp)
         if _ISO.match(text):  # by far the commonest form, so it is worth a short cut
             with suppress(ValueError):
-                return dict.fromkeys(DateOrder, datetime.fromisoformat(text))
+                return dict.fromkeys(_ORDERS, datetime.fromisoformat(text))
         plain = " ".join(text.lower().split())
         if weekday := _WEEKDAY.match(plain):
             plain = plain[weekday.end() :]
@@ -83,7 +86,7 @@ class StampReader:
             plain = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")[:6]) + (compact[7] or "")
         if number := _NUMBER.fullmatch(plain):
             stamp = _of_number(float(plain.replace(",", ".")), len(number[1] or ""), text)
-            return dict.fromkeys(DateOrder, stamp)
+            return dict.fromkeys(_ORDERS, stamp)
         written = _DATE.fullmatch(plain)
         if written is None:
             return {}
@@ -105,7 +108,7 @@ class StampReader:
             allowed = [order for order in DateOrder if self._allows(order)]
             return {order: day for order in allowed if (day := _date_of(fields, order))}
         day = _date_of(fields, certain)
-        return dict.fromkeys(DateOrder, day) if day else {}
+        return dict.fromkeys(_ORDERS, day) if day else {}
 
     def _allows(self, order: DateOrder) -> bool:
         """A `time_format` settles the order even of a stamp that differs from it in other ways."""
