@@ -27,16 +27,6 @@ def with_noise(members: FloatArray, draws: FloatArray, variance: FloatArray) -> 
     return np.asarray(members + new * np.sqrt(variance) / (spread(new) + _TINY))
 
 
-def held_within(members: FloatArray, least: FloatArray, most: FloatArray) -> FloatArray:
-    """Stretch or shrink the members about their mean until their spread lies in a range."""
-    now = spread(members)
-    stretch = np.clip(now, least, most) / np.where(now > 0, now, np.inf)
-    return np.asarray(members + (stretch - 1) * anomalies(members))
-
-
-def correlation_of(covariance: FloatArray) -> FloatArray:
-    """The correlation matrix, kept a hair inside the positive definite ones."""
-    sigma = np.sqrt(np.diag(covariance)) + _TINY
-    correlation = (1 - 1e-8) * (covariance + covariance.T) / 2 / sigma / sigma[:, None]
-    np.fill_diagonal(correlation, 1.0)
-    return np.asarray(correlation)
+def respread(members: FloatArray, mean: FloatArray, sigma: FloatArray) -> FloatArray:
+    """The members, moved and stretched to a mean and a spread."""
+    return np.asarray(mean + anomalies(members) / (spread(members) + _TINY) * sigma)

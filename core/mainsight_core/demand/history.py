@@ -63,7 +63,7 @@ def days_before(history: History, timeline: Timeline, time: datetime, days: IntA
     per_slot, slots = _scans_per_slot(timeline), len(history.ring)
     position = (_scan_number(timeline, time) - (per_slot - 1) / 2) / per_slot
     index = floor(position) - days * (slots // KEPT_DAYS)
-    early = history.ring[index % slots].astype(float)
+    early: FloatArray = history.ring[index % slots].astype(float)
     if position == floor(position):
         return early
     late = history.ring[(index + 1) % slots].astype(float)

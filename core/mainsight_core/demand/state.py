@@ -19,22 +19,23 @@ class DemandState:
     # members would bias the mean and collapse the spread wherever demand is near zero.
     demand_m3s: FloatArray
     weights: FloatArray  # (members, weights, zones), as the forecast in use defines them
-    correlation: FloatArray  # (zones, zones), of the errors in demand
+    scale_m3s: FloatArray  # (zones,): what every relative error is relative to; > 0
+    # (zones, zones), relative: the members' covariance, carried free of their sampling noise
+    covariance: FloatArray
 
     # The step that led here, as (zones,) arrays
     elapsed_s: int
     previous_m3s: FloatArray  # the mean demand that it started from
     patterned_m3s: FloatArray  # the model's own demand now
-    scale_m3s: FloatArray  # what relative errors are relative to; > 0
-    carry: FloatArray  # how much of an error in the previous demand came through
-    weight_covariance: FloatArray  # (weights, zones): of each weight with the forecast it made
+    carry: FloatArray  # how much of a relative error in the previous demand came through
+    weight_covariance: FloatArray  # (weights, zones): of each weight with the relative forecast
     learned: FloatArray  # the share of variance that this scan's readings have removed
 
     history: History
     level: Level
     wander: Wander
     information: FloatArray  # see lasting.py
-    lasting: FloatArray  # (zones, zones): the covariance that repeated readings cannot remove
+    lasting: FloatArray  # (zones, zones): the relative covariance that more readings cannot remove
 
     @property
     def time(self) -> datetime:

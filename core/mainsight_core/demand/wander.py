@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
-from mainsight_core.demand.analysis import Innovation, outlier_discount
+from mainsight_core.demand.kalman import Innovation, outlier_discount
 
 _HOURS = 24
 _COMMON_SHARE = 0.2  # of the variance, before any reading

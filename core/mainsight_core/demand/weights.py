@@ -3,7 +3,7 @@
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
-from mainsight_core.demand.ensemble import anomalies, held_within, with_noise
+from mainsight_core.demand.ensemble import anomalies, respread, spread, with_noise
 from mainsight_core.demand.forecaster import Forecaster
 from mainsight_core.timeline import DAY_S
 
@@ -30,4 +30,4 @@ def drifted(
     mean = forecaster.allowed(first + kept * (weights.mean(axis=0) - first))
     draws = rng.standard_normal(weights.shape)
     apart = with_noise(kept * anomalies(weights), draws, (1 - kept**2) * sigma**2)
-    return mean + held_within(apart, _LEAST_SPREAD * sigma, sigma)
+    return respread(apart, mean, spread(apart).clip(_LEAST_SPREAD * sigma, sigma))

@@ -8,6 +8,7 @@ from scipy.linalg import cho_factor, cho_solve
 from mainsight_core.arrays import FloatArray
 
 OUTLIER_SIGMAS = 3.0  # no single scan teaches more than an error of this size would
+_ROUNDING = 1e-12  # added to a diagonal, as a fraction of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ def innovation_of(
 ) -> Innovation:
     expected = sensitivity @ covariance @ sensitivity.T
     diagonal = np.diag_indices_from(expected)
-    expected[diagonal] = expected[diagonal] * (1 + 1e-12) + 1  # two exact meters on one pipe
+    expected[diagonal] = expected[diagonal] * (1 + _ROUNDING) + 1  # two exact meters on one pipe
     weighting = cho_solve(cho_factor(expected, check_finite=False), sensitivity, check_finite=False)
     return Innovation(weighting, residual @ weighting, sensitivity.T @ weighting)
 
@@ -35,7 +36,8 @@ def covariance_after(
     """Joseph's form, which stays positive where the readings are nearly exact."""
     gain = covariance @ innovation.weighting.T
     kept = np.eye(len(covariance)) - gain @ sensitivity
-    return np.asarray(kept @ covariance @ kept.T + gain @ gain.T)
+    after = kept @ covariance @ kept.T + gain @ gain.T
+    return np.asarray((after + after.T) / 2 + np.diag(_ROUNDING * np.diag(covariance)))
 
 
 def outlier_discount(pull: FloatArray, variance: FloatArray) -> FloatArray:
