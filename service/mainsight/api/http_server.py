@@ -33,7 +33,7 @@ class HttpServer(uvicorn.Server):
             proxy_headers=False,
             ws_max_size=4096,  # clients have nothing to say
             ws_per_message_deflate=False,  # it would compress each scan once for every client
-            timeout_graceful_shutdown=_SHUTDOWN_GRACE_S,
+            timeout_graceful_shutdown=2 * _SHUTDOWN_GRACE_S,
         )
         super().__init__(config)
         self._ready = asyncio.Event()
@@ -67,7 +67,14 @@ class HttpServer(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         if self._companion is not None:
             self._companion.cancel()  # first, so that it does not meet a closed port
+        deadline = asyncio.get_running_loop().call_later(_SHUTDOWN_GRACE_S, self._hang_up)
         await super().shutdown(sockets)
+        deadline.cancel()
+
+    def _hang_up(self) -> None:
+        """A connection whose client has stopped reading never closes by itself."""
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

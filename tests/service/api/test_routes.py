@@ -1,9 +1,7 @@
-"""One running service. `net1` has eight scans; the other sites are for the tests that write."""
+"""One running service. `net1` has eight scans; `intake` is for the tests that write."""
 
 import http.client
-import json
 import re
-import socket
 
 import pytest
 from websockets.exceptions import ConnectionClosed
@@ -13,24 +11,13 @@ from tests.serving import AT_REST, PATIENCE_S, TAGS, row, serving, stamp, write_
 US_UNITS = '[units]\npressure = "psi"\nhead = "ft"\nflow = "gpm"'
 
 
-def add_dead_ends(model):
-    """So many that thirty scans overflow the sockets' buffers, and a stalled client blocks."""
-    ends = range(800)
-    junctions = "".join(f"end{i} 700 0.1\n" for i in ends)
-    pipes = "".join(f"to{i} 22 end{i} 100 4 100\n" for i in ends)
-    text = model.read_text().replace("[RESERVOIRS]", f"{junctions}[RESERVOIRS]")
-    model.write_text(text.replace("[PUMPS]", f"{pipes}[PUMPS]"))
-
-
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("routes")
     sites = (
         write_site(folder / "a", settings=US_UNITS, zone="Europe/Berlin"),
         write_site(folder / "b", "intake", "[telemetry]\nwait_seconds = 0.2"),
-        write_site(folder / "c", "feed"),
     )
-    add_dead_ends(folder / "c" / "network.inp")
     with serving(folder / "data", *sites) as running:
         running.before_any_scan = running.http.get("/v1/sites/net1/estimates/latest")
         running.post([reading for n in range(8) for reading in row(n)])
@@ -180,31 +167,6 @@ def test_a_body_over_the_limit_is_refused_before_it_is_sent(service):
     answer = client.getresponse()
     assert (answer.status, b"256 MiB" in answer.read()) == (413, True)
     client.close()
-
-
-def test_the_feed_has_no_gap_or_repeat_and_a_stalled_client_delays_nobody(service):
-    def times(client, count):
-        return [json.loads(client.recv(PATIENCE_S))["time"] for _ in range(count)]
-
-    service.post([*row(0), *row(1)], "feed")
-    service.scans_through(1, "feed")
-    narrow = socket.socket()
-    narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
-    narrow.connect((service.http.base_url.host, service.http.base_url.port))
-    with (
-        service.live(site="feed") as prompt,
-        service.live(f"?since={stamp(-1)}", "feed", sock=narrow, max_queue=1) as stalled,
-    ):
-        service.post([reading for n in range(2, 30) for reading in row(n)], "feed")
-        assert times(prompt, 3) == [stamp(n) for n in range(2, 5)]
-        with service.live(f"?since={stamp(0)}", "feed") as joining:
-            assert times(joining, 29) == [stamp(n) for n in range(1, 30)]
-        assert times(prompt, 25) == [stamp(n) for n in range(5, 30)]
-        assert times(stalled, 30) == [stamp(n) for n in range(30)]
-        service.post(row(30), "feed")
-        assert json.loads(stalled.recv(PATIENCE_S)) == service.get(
-            "estimates", "feed", time=stamp(30)
-        )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,47 @@
+import json
+import os
+import socket
+
+from tests.serving import PATIENCE_S, row, serving, stamp, write_site
+
+
+def add_dead_ends(model):
+    """So many that thirty scans overflow the sockets' buffers, and a stalled client blocks."""
+    ends = range(800)
+    junctions = "".join(f"end{i} 700 0.1\n" for i in ends)
+    pipes = "".join(f"to{i} 22 end{i} 100 4 100\n" for i in ends)
+    text = model.read_text().replace("[RESERVOIRS]", f"{junctions}[RESERVOIRS]")
+    model.write_text(text.replace("[PUMPS]", f"{pipes}[PUMPS]"))
+
+
+def stalling(service):
+    """A client that asks for every scan, and reads only when the test does."""
+    narrow = socket.socket()
+    narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 16_384)
+    narrow.connect((service.http.base_url.host, service.http.base_url.port))
+    return service.live(f"?since={stamp(-1)}", sock=narrow, max_queue=1, close_timeout=0)
+
+
+def times(client, count):
+    return [json.loads(client.recv(PATIENCE_S))["time"] for _ in range(count)]
+
+
+def test_the_feed_has_no_gap_or_repeat_and_a_stalled_client_holds_up_nothing(tmp_path):
+    site = write_site(tmp_path)
+    add_dead_ends(tmp_path / "network.inp")
+    with serving(tmp_path / "data", site) as service:
+        service.post([*row(0), *row(1)])
+        service.scans_through(1)
+        with service.live() as prompt, stalling(service) as slow, stalling(service):
+            service.post([reading for n in range(2, 30) for reading in row(n)])
+            assert times(prompt, 3) == [stamp(n) for n in range(2, 5)]
+            with service.live(f"?since={stamp(0)}") as joining:
+                assert times(joining, 29) == [stamp(n) for n in range(1, 30)]
+            assert times(prompt, 25) == [stamp(n) for n in range(5, 30)]
+            assert times(slow, 30) == [stamp(n) for n in range(30)]
+            service.post(row(30))
+            assert json.loads(slow.recv(PATIENCE_S)) == service.get("estimates", time=stamp(30))
+
+            service.process.terminate()
+            assert service.process.wait(PATIENCE_S) == 0 or os.name == "nt"
+    assert not {"Traceback", "ERROR"} & set(service.log.split())
