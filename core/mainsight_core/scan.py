@@ -22,7 +22,7 @@ from mainsight_core.estimation.unknowns import Unknowns, unknowns_of
 from mainsight_core.hydraulics.port import Solver
 from mainsight_core.limits.bands import bands_of
 from mainsight_core.limits.error_maximization import pushed_estimate
-from mainsight_core.limits.interval import error_samples, model_draws
+from mainsight_core.limits.interval import model_draws, spread_of
 from mainsight_core.results import Estimate, Quantity, ScanStatus
 from mainsight_core.site import Site
 from mainsight_core.telemetry.readings import ScanReadings
@@ -78,9 +78,9 @@ class Scanner:
         fits = sensor_fits(site, readings, found)
 
         # Say how sure we are, both ways.
-        errors = error_samples(found.system, boundary.levels, self._draws, time)
+        spread = spread_of(found.system, boundary.levels, self._draws, time)
         pushed = pushed_estimate(found, solver)
-        bands = bands_of(found, errors, pushed)
+        bands = bands_of(found, spread, pushed)
         reasons = misgivings(site, fits, found, bands[Quantity.PRESSURE])
 
         # Learn. The filter starts from the forecast too, so that no reading counts twice.
@@ -89,10 +89,10 @@ class Scanner:
             demand_filter.forecast(self.demand_model, ensemble, ahead_s)
             for ahead_s in sorted({site.timeline.step_s, DAY_S})
         )
-        memory = remember(state.memory, time, found, fits, boundary.reports, errors[1])
+        memory = remember(state.memory, time, found, fits, boundary.reports, spread)
         status = ScanStatus.DEGRADED if reasons else ScanStatus.OK
         return (
-            ScanState(ensemble, scales_after(scales, found.system), memory),
+            ScanState(ensemble, scales_after(scales, found), memory),
             Estimate(time, status, tuple(reasons), bands, forecasts, fits, found.iterations),
         )
 

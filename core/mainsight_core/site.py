@@ -34,7 +34,7 @@ class Site:
     def typical_demand_m3s(self) -> FloatArray:
         """Each zone's mean demand by the model, but never nothing."""
         mean = self.zones.total(self.network.mean_demand_m3s.clip(min=0))
-        return np.maximum(mean, max(0.01 * mean.mean(), 1e-5))
+        return np.maximum(mean, max(0.01 * mean.sum() / max(len(mean), 1), 1e-5))
 
     def elements(self, quantity: Quantity) -> tuple[str, ...]:
         """The IDs that a quantity is estimated at, in the order of its arrays."""

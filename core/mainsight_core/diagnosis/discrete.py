@@ -11,7 +11,6 @@ import numpy as np
 from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.diagnosis.screening import Screened, screen
 from mainsight_core.errors import SolverError
-from mainsight_core.estimation.linear import LinearSystem
 from mainsight_core.estimation.problem import Problem
 from mainsight_core.hydraulics.port import Solver
 from mainsight_core.network.commands import LinkCommands
@@ -72,17 +71,20 @@ def _suspect_links(problem: Problem, doubts: Doubts, screened: Screened) -> Iter
     if screened.system.used.all() and not screened.surprise.any():
         return
     commands, tangent = problem.parameters.nominal.commands, screened.system.tangent
-    unknowns, links = problem.prior.unknowns, problem.parameters.site.network.links
+    links = problem.parameters.site.network.links
     differs = ~np.isclose(doubts.otherwise.setting, commands.setting, equal_nan=True)
     candidates = np.flatnonzero((doubts.otherwise.mode != commands.mode) | differs)
+    if not len(candidates):
+        return
     innovations = problem.innovations(tangent, tangent.point)
-    precision = LinearSystem.of(problem, tangent, ~np.isnan(innovations)).precision
+    precision = replace(screened.system, problem=problem, used=~np.isnan(innovations)).precision
     pull = precision @ np.nan_to_num(innovations)
 
-    by_setting = np.zeros_like(tangent.by_forced_flow)
-    by_setting[links.adjustable] = tangent.jacobian[unknowns.setting]
+    by = tangent.linearisation.sensitivities(problem.measurements.place)
+    by_setting = np.zeros_like(by.forced_flow_m3s)
+    by_setting[links.adjustable] = by.setting
     explained = np.zeros(len(candidates))
-    for effects in (tangent.by_forced_flow[candidates], by_setting[candidates]):
+    for effects in (by.forced_flow_m3s[candidates], by_setting[candidates]):
         visible = np.sum(effects @ precision * effects, axis=1)
         explained = np.maximum(explained, (effects @ pull) ** 2 / visible.clip(min=1e-300))
     supplied = tangent.point.snapshot.supplied

@@ -42,7 +42,7 @@ def screen(problem: Problem, tangent: Tangent) -> Screened:
         wild = misses[worst] ** 2 - threshold * _general_misfit(system, pull, worst) ** 2
         jumps = np.where(surprise > 0, 0.0, problem.slack * problem.measurements.insistence[worst])
         gains = _gains_from(system, pull, jumps)
-        if gains.max() > max(wild, 0):
+        if gains.max(initial=0) > max(wild, 0):
             chosen = np.where((gains > gains.max() - _AS_GOOD) & (jumps > 0), jumps, 0.0)
             system, surprise = system.widened(chosen), surprise + chosen
             price += _ODDS_AGAINST_A_JUMP
@@ -68,7 +68,7 @@ def screen(problem: Problem, tangent: Tangent) -> Screened:
 
 def _leave_one_out(precision: FloatArray, pull: FloatArray) -> FloatArray:
     """How many sigmas each reading lies from what the prior and the others imply; 0 if unused."""
-    return abs(pull) / np.sqrt(np.diag(precision).clip(min=1e-300))
+    return np.asarray(abs(pull) / np.sqrt(np.diag(precision).clip(min=1e-300)))
 
 
 def _general_misfit(system: LinearSystem, pull: FloatArray, suspect: int) -> float:

@@ -11,9 +11,8 @@ def demand_evidence(fit: Fit) -> DemandEvidence:
     """Every unknown but zone demand counts as error in the readings. The forecast plays no part."""
     system, problem = fit.system, fit.system.problem
     prior, zone = problem.prior, problem.prior.unknowns.zone
-    by_zone, by_others = system.tangent.jacobian[zone], system.tangent.jacobian[zone.stop :]
-    errors = by_others.T @ system.cross[zone.stop :] + np.diag(problem.measurements.variance)
-    rows = whitener(errors, system.used)
+    by_zone = system.tangent.jacobian[zone]
+    rows = whitener(system.covariance_given_demands, system.used)
     observed = problem.innovations(system.tangent, fit.point) + prior.mean[zone] @ by_zone
     # Rotate, to keep no more rows than there are zones: the rest say nothing about demand.
     rotation, sensitivity = np.linalg.qr(rows @ by_zone.T)

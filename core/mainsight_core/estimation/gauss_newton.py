@@ -1,6 +1,6 @@
 """Weighted least squares by Gauss-Newton, with a line search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.diagnosis.screening import Screened, screen
@@ -19,7 +19,7 @@ _STEP_LENGTHS = (1.0, 0.4, 0.12, 0.03)
 @dataclass(frozen=True, eq=False)
 class Fit:
     point: Point
-    screened: Screened  # linearised at the point
+    screened: Screened  # linearised at the point, or a short step from it
     iterations: int
     converged: bool
 
@@ -30,22 +30,26 @@ class Fit:
 
 def fit(problem: Problem, solver: Solver, screened: Screened) -> Fit:
     """Iterate from a screened start, choosing the readings anew at each linearisation."""
-    iterations, limit = 0, problem.parameters.site.estimator.max_iterations
+    point, iterations = screened.system.tangent.point, 0
     while True:
-        system, point = screened.system, screened.system.tangent.point
-        iterations += 1
+        system = screened.system
         target, gain = _aim(system, point)
-        if gain < _SETTLED and iterations > 1:
-            return Fit(point, screened, iterations - 1, converged=True)
-        better = _search(system, solver, point, target) if iterations <= limit else None
-        if better is None:
-            return Fit(point, screened, min(iterations, limit), converged=gain < _NEAR_ENOUGH)
-        tangent = problem.tangent(better)
+        if gain < _SETTLED and iterations > 0:
+            return Fit(point, screened, iterations, converged=True)
+        may_go_on = iterations < problem.parameters.site.estimator.max_iterations
+        better = _search(system, solver, point, target) if may_go_on else None
+        iterations += may_go_on
+        if better is None and (system.tangent.point is point or not may_go_on):
+            return Fit(point, screened, iterations, converged=gain < _NEAR_ENOUGH)
+        point = better or point
+        same_states = (point.snapshot.link_state == system.tangent.point.snapshot.link_state).all()
+        if better and gain < _NEAR_ENOUGH and same_states and _aim(system, point)[1] < _SETTLED:
+            continue  # a short step that went as foreseen: the Jacobian is still good
         if iterations < _SCREENINGS:
-            screened = screen(problem, tangent)
+            screened = screen(problem, problem.tangent(point))
         else:
-            moved = LinearSystem.of(system.problem, tangent, system.used)
-            screened = Screened(moved, screened.surprise, screened.rejected_sigmas, screened.score)
+            moved = LinearSystem.of(system.problem, problem.tangent(point), system.used)
+            screened = replace(screened, system=moved)
 
 
 def refit(system: LinearSystem, solver: Solver, point: Point) -> Point:

@@ -7,37 +7,57 @@ from typing import Self
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from mainsight_core.arrays import BoolArray, FloatArray
+from mainsight_core.arrays import BoolArray, FloatArray, blocks
 from mainsight_core.estimation.problem import Problem, Tangent
+from mainsight_core.estimation.unknowns import Source
 
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """In the textbook's symbols, `cross` is P H' and `covariance` is S = H P H' + R."""
+    """In the textbook's symbols, the readings' covariance is S = H P H' + R."""
 
     problem: Problem
     tangent: Tangent
     used: BoolArray  # (measurements,)
-    cross: FloatArray  # (unknowns, measurements)
-    covariance: FloatArray  # (measurements, measurements)
+    by_source: FloatArray  # (sources, measurements, measurements): each model error's part of S
 
     @classmethod
     def of(cls, problem: Problem, tangent: Tangent, used: BoolArray) -> Self:
-        cross = problem.prior.times(tangent.jacobian)
-        covariance = tangent.jacobian.T @ cross + np.diag(problem.measurements.variance)
-        return cls(problem, tangent, used, cross, covariance)
+        prior, parts = problem.prior, np.zeros((len(Source), len(used), len(used)))
+        for source in Source:
+            members = np.flatnonzero(prior.unknowns.source == source)
+            for block in blocks(len(members), len(used)):
+                effects = tangent.jacobian[members[block]] * prior.sigma[members[block], None]
+                parts[source] += effects.T @ effects
+        parts[Source.OFFSET] = np.diag(problem.measurements.offset_sigma**2)
+        return cls(problem, tangent, used, parts)
 
     def using(self, used: BoolArray) -> Self:
         return replace(self, used=used)
 
     def widened(self, extra_sigma: FloatArray) -> Self:
         """With independent errors added to the prior of the leading unknowns."""
-        leading = self.tangent.jacobian[: len(extra_sigma)]
-        added, cross = extra_sigma[:, None] ** 2 * leading, self.cross.copy()
-        cross[: len(extra_sigma)] += added
-        problem = replace(self.problem, prior=self.problem.prior.widened(extra_sigma))
-        covariance = self.covariance + leading.T @ added
-        return replace(self, problem=problem, cross=cross, covariance=covariance)
+        prior = self.problem.prior.widened(extra_sigma)
+        return replace(self, problem=replace(self.problem, prior=prior))
+
+    @cached_property
+    def covariance_given_demands(self) -> FloatArray:
+        """S, were the zone demands known."""
+        prior = self.problem.prior
+        states = slice(prior.unknowns.level.start, prior.unknowns.loss.stop)
+        effects = self.tangent.jacobian[states] * prior.sigma[states, None]
+        noise = np.diag(self.problem.measurements.sigma**2)
+        return np.asarray(effects.T @ effects + self.by_source.sum(axis=0) + noise)
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        prior = self.problem.prior
+        effects = prior.zone_root.T @ self.tangent.jacobian[prior.unknowns.zone]
+        return self.covariance_given_demands + effects.T @ effects
+
+    def correction(self, innovations: FloatArray) -> FloatArray:
+        """The Kalman gain times a (measurements, columns) array."""
+        return self.problem.prior.times(self.tangent.jacobian @ (self.precision @ innovations))
 
     @cached_property
     def precision(self) -> FloatArray:
@@ -48,34 +68,35 @@ class LinearSystem:
     def minimum(self, innovations: FloatArray) -> FloatArray:
         """The values of least cost that keep demands positive and levels inside their tanks."""
         innovations = np.where(self.used, innovations, 0.0)
-        values = self.problem.prior.mean + self.cross @ (self.precision @ innovations)
+        values = self.problem.prior.mean + self.correction(innovations[:, None])[:, 0]
         lower, upper = self.problem.bounds
         count = len(lower)
         if np.all((lower <= values[:count]) & (values[:count] <= upper)):
             return values
         # Move the bounded unknowns as little as their posterior allows; the rest follow them.
-        response = self._posterior_columns(count)
-        covariance = response[:count] + 1e-12 * np.diag(self._prior_variance(count))
+        prior, effects = self._leading(count)
+        covariance = prior - effects.T @ self.precision @ effects + 1e-12 * np.diag(np.diag(prior))
         scale = np.sqrt(np.diag(covariance))
         rows = whitener(covariance, np.ones(count, dtype=bool))
         room = (lower - values[:count]) / scale, (upper - values[:count]) / scale
         shift = scale * lsq_linear(rows * scale, np.zeros(count), room, method="bvls").x
         bounded = (values[:count] + shift).clip(lower, upper)
-        values = values + response @ (rows.T @ (rows @ shift))
+        force = rows.T @ (rows @ shift)
+        values -= self.correction((effects @ force)[:, None])[:, 0]
         values[:count] = bounded
         return values
 
     def variance_removed(self, count: int) -> FloatArray:
         """The share of each leading unknown's prior variance that the readings take away."""
-        return 1 - np.diag(self._posterior_columns(count)) / self._prior_variance(count)
+        prior, effects = self._leading(count)
+        return np.diag(effects.T @ self.precision @ effects) / np.diag(prior)
 
-    def _posterior_columns(self, count: int) -> FloatArray:
-        prior = self.problem.prior.times(np.eye(len(self.cross), count))
-        return prior - self.cross @ (self.precision @ self.cross[:count].T)
-
-    def _prior_variance(self, count: int) -> FloatArray:
+    def _leading(self, count: int) -> tuple[FloatArray, FloatArray]:
+        """The prior covariance of the leading unknowns, and their covariance with the readings."""
         prior = self.problem.prior
-        return np.concatenate([prior.zone_sigma, prior.sigma[len(prior.zone_sigma) : count]]) ** 2
+        covariance = np.diag(prior.sigma[:count] ** 2)
+        covariance[prior.unknowns.zone, prior.unknowns.zone] += prior.zone_covariance
+        return covariance, self.tangent.jacobian[:count].T @ covariance
 
 
 def whitener(covariance: FloatArray, used: BoolArray) -> FloatArray:

@@ -21,21 +21,23 @@ class Prior:
 
     def times(self, columns: FloatArray) -> FloatArray:
         """The covariance times an (unknowns, columns) array."""
+        zone = self.unknowns.zone
+        shared = self.zone_covariance @ columns[zone]
         product = self.sigma[:, None] ** 2 * columns
-        product[self.unknowns.zone] += self.zone_covariance @ columns[self.unknowns.zone]
+        product[zone] += shared
         return product
 
     def distance(self, values: FloatArray) -> float:
         """The weighted sum of squares between some values and the mean."""
         zone, gap = self.unknowns.zone, values - self.mean
-        zones = np.linalg.solve(self._zone_root, gap[zone])
+        zones = np.linalg.solve(self.zone_root, gap[zone])
         others = gap[zone.stop :] / self.sigma[zone.stop :]
         return float(zones @ zones + others @ others)
 
     def errors(self, draws: FloatArray) -> FloatArray:
         """Turn (unknowns, columns) standard normal draws into errors of this distribution."""
         errors = self.sigma[:, None] * draws
-        errors[self.unknowns.zone] = self._zone_root @ draws[self.unknowns.zone]
+        errors[self.unknowns.zone] = self.zone_root @ draws[self.unknowns.zone]
         return errors
 
     def widened(self, extra_sigma: FloatArray) -> Self:
@@ -46,9 +48,10 @@ class Prior:
 
     @cached_property
     def zone_sigma(self) -> FloatArray:
-        return np.asarray(np.linalg.norm(self._zone_root, axis=1))
+        return np.asarray(np.linalg.norm(self.zone_root, axis=1))
 
     @cached_property
-    def _zone_root(self) -> FloatArray:
+    def zone_root(self) -> FloatArray:
+        """The Cholesky factor of the zone demands' whole covariance."""
         own = np.diag(self.sigma[self.unknowns.zone] ** 2)
         return np.asarray(np.linalg.cholesky(self.zone_covariance + own), dtype=float)

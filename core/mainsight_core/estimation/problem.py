@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mainsight_core.arrays import BoolArray, FloatArray, IntArray
+from mainsight_core.arrays import BoolArray, FloatArray, IntArray, blocks
 from mainsight_core.estimation.parameters import Parameters
 from mainsight_core.estimation.prior import Prior
 from mainsight_core.hydraulics.linearisation import Linearisation, state_vector
@@ -46,7 +46,6 @@ class Tangent:
     point: Point
     linearisation: Linearisation
     jacobian: FloatArray  # (unknowns, measurements): the transpose of the textbook's H
-    by_forced_flow: FloatArray  # (links, measurements): how a link in the wrong state would show
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +62,12 @@ class Problem:
 
     def tangent(self, point: Point) -> Tangent:
         linearisation = Linearisation(self.parameters.site.network, point.snapshot)
-        by = linearisation.sensitivities(self.measurements.place)
-        jacobian = self.parameters.derivatives(point.values, linearisation, by)
-        return Tangent(point, linearisation, jacobian, by.forced_flow_m3s)
+        places, count = self.measurements.place, self.prior.unknowns.count
+        jacobian = np.empty((count, len(places)))
+        for block in blocks(len(places), count):
+            by = linearisation.sensitivities(places[block])
+            jacobian[:, block] = self.parameters.derivatives(point.values, linearisation, by)
+        return Tangent(point, linearisation, jacobian)
 
     def residuals(self, point: Point) -> FloatArray:
         """Measured less modelled; NaN where a sensor's node is cut off."""

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
-from mainsight_core.estimation.linear import LinearSystem
+from mainsight_core.estimation.gauss_newton import Fit
 from mainsight_core.estimation.unknowns import Source
 
 _MEMORY_SCANS = 96
 # Model errors repeat from scan to scan, so any number of scans is worth only a few independent
 # ones beside the tuning's own values, which are taken as right to within a factor of e.
 _WORTH_SCANS = 8
+_LOOSE = 2
 _LARGEST_STEP = 0.5
-_LOG_RANGE = np.log([0.05, 100.0])
+# Errors of more than about a factor of e are beyond a linearised fit; those in metres are not.
+_LEAST_LOG = np.log(0.05)
+_MOST_LOG = np.log([100 if s in (Source.BOUNDARY, Source.OFFSET) else 5 for s in Source])
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,16 +30,15 @@ def unlearned_scales() -> ErrorScales:
     return ErrorScales(np.zeros(len(Source)), np.zeros((len(Source), len(Source))), 0)
 
 
-def scales_after(scales: ErrorScales, system: LinearSystem) -> ErrorScales:
+def scales_after(scales: ErrorScales, fit: Fit) -> ErrorScales:
     """One step of Fisher scoring on the likelihood of the readings in use."""
-    problem, tangent, precision = system.problem, system.tangent, system.precision
-    if not (system.used.any() and problem.parameters.site.estimator.learn_errors):
+    problem, used, parts = fit.system.problem, fit.system.used, fit.system.by_source
+    if not (used.any() and problem.parameters.site.estimator.learn_errors):
         return scales
-    sources, scaled = problem.prior.unknowns.source, problem.prior.sigma[:, None] * tangent.jacobian
-    parts = np.array([(rows := scaled[sources == source]).T @ rows for source in Source])
-    parts[Source.OFFSET] = np.diag(problem.measurements.offset_sigma**2)
-
-    pull = precision @ np.where(system.used, problem.innovations(tangent, tangent.point), 0.0)
+    # The forecast and the carried levels have soaked up the model's errors from earlier scans,
+    # and would hide them. Loosen both, and learn from what no demand or level could explain.
+    precision = fit.system.widened(_LOOSE * problem.slack).precision
+    pull = precision @ np.where(used, problem.innovations(fit.system.tangent, fit.point), 0.0)
     shares = precision @ parts
     slope = parts @ pull @ pull - np.trace(shares, axis1=1, axis2=2)
     fisher = 2 * np.einsum("aij,bji->ab", shares, shares)
@@ -46,4 +48,4 @@ def scales_after(scales: ErrorScales, system: LinearSystem) -> ErrorScales:
     curvature = information + np.eye(len(Source)) / _WORTH_SCANS
     step = np.linalg.solve(curvature, slope - scales.log_factor / _WORTH_SCANS) / (scans + 2)
     step /= max(1.0, abs(step).max() / _LARGEST_STEP)
-    return ErrorScales((scales.log_factor + step).clip(*_LOG_RANGE), information, scans)
+    return ErrorScales((scales.log_factor + step).clip(_LEAST_LOG, _MOST_LOG), information, scans)

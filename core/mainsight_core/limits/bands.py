@@ -6,24 +6,21 @@ from mainsight_core.arrays import FloatArray, IntArray
 from mainsight_core.estimation.gauss_newton import Fit
 from mainsight_core.estimation.problem import Point
 from mainsight_core.hydraulics.linearisation import state_parts
-from mainsight_core.limits.interval import half_widths
+from mainsight_core.limits.interval import Spread
 from mainsight_core.network.model import LinkKind
 from mainsight_core.results import Band, Quantity
 
 
-def bands_of(
-    fit: Fit, errors: tuple[FloatArray, FloatArray], pushed: Point
-) -> dict[Quantity, Band]:
-    """From the fit, its error samples, and Error Maximization's estimate."""
+def bands_of(fit: Fit, spread: Spread, pushed: Point) -> dict[Quantity, Band]:
+    """From the fit, its spread, and Error Maximization's estimate."""
     parameters, point = fit.system.problem.parameters, fit.point
     network, zone = parameters.site.network, parameters.unknowns.zone
     tanks, elevation = network.tanks, network.nodes.elevation_m
-    half = half_widths(errors[1])
     em = abs(pushed.state - point.state)
     zone_em = abs(pushed.values[zone] - point.values[zone])
 
     def band(at: slice | IntArray, datum: FloatArray | float, *limits: FloatArray | float) -> Band:
-        return _band(point.state[at] - datum, half[at], em[at], *limits)
+        return _band(point.state[at] - datum, spread.state[at], em[at], *limits)
 
     head, flow, outflow = state_parts(network)
     one_way = np.isin(network.links.kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP))
@@ -32,7 +29,7 @@ def bands_of(
         Quantity.PRESSURE: band(head, elevation),
         Quantity.FLOW: band(flow, 0.0, np.where(one_way, 0.0, -np.inf)),
         Quantity.DEMAND: band(outflow, 0.0, np.where(point.state[outflow] >= 0, 0.0, -np.inf)),
-        Quantity.ZONE_DEMAND: _band(point.values[zone], half_widths(errors[0][zone]), zone_em, 0.0),
+        Quantity.ZONE_DEMAND: _band(point.values[zone], spread.zone_m3s, zone_em, 0.0),
         Quantity.LEVEL: band(
             tanks.node, elevation[tanks.node], tanks.min_level_m, tanks.max_level_m
         ),

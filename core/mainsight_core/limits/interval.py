@@ -1,13 +1,15 @@
 """The 95% interval, to first order: sample errors pushed through the linearised estimator."""
 
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
-from mainsight_core.arrays import FloatArray
+from mainsight_core.arrays import FloatArray, blocks
 from mainsight_core.estimation.levels import Levels
 from mainsight_core.estimation.linear import LinearSystem
 from mainsight_core.estimation.unknowns import Unknowns
+from mainsight_core.hydraulics.linearisation import state_parts
 from mainsight_core.randomness import generator
 from mainsight_core.site import Site
 
@@ -22,27 +24,44 @@ def model_draws(site: Site, unknowns: Unknowns) -> FloatArray:
     return _standardised(draws)
 
 
-def error_samples(
-    system: LinearSystem, levels: Levels, draws: FloatArray, time: datetime
-) -> tuple[FloatArray, FloatArray]:
-    """Samples of the estimate's error: in the unknowns, and in the state vector; a column each."""
-    problem, tangent = system.problem, system.tangent
-    prior, level, site = problem.prior, problem.prior.unknowns.level, problem.parameters.site
-    errors = prior.errors(draws)
-    surprise = np.sqrt((prior.sigma[level] ** 2 - levels.sigma_m**2).clip(min=0))
-    errors[level] = levels.errors_m + surprise[:, None] * draws[level]
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The estimate's errors: 95% half-widths, and for the tanks the samples themselves."""
 
-    noise = generator(site.name, "readings", time).standard_normal(
-        (len(system.used), draws.shape[1])
-    )
+    state: FloatArray  # of the state vector
+    zone_m3s: FloatArray
+    level_errors_m: FloatArray  # (tanks, draws)
+    inflow_errors_m3s: FloatArray
+
+
+def spread_of(system: LinearSystem, levels: Levels, draws: FloatArray, time: datetime) -> Spread:
+    """Each draw is a possible truth and its readings; what the estimator misses is its error."""
+    problem, tangent, count = system.problem, system.tangent, draws.shape[1]
+    prior, unknowns, site = problem.prior, problem.prior.unknowns, problem.parameters.site
+    surprise = np.sqrt((prior.sigma[unknowns.level] ** 2 - levels.sigma_m**2).clip(min=0))
+    level_errors = levels.errors_m + surprise[:, None] * draws[unknowns.level]
+    noise = generator(site.name, "readings", time).standard_normal((len(system.used), count))
     noise = np.sqrt(problem.measurements.variance)[:, None] * _standardised(noise)
-    errors -= system.cross @ (system.precision @ (tangent.jacobian.T @ errors + noise))
-    change = problem.parameters.change(tangent.point.values, tangent.linearisation, errors)
-    return errors, tangent.linearisation.respond(change)
 
+    errors = prior.errors(draws)
+    errors[unknowns.level] = level_errors
+    errors -= system.correction(tangent.jacobian.T @ errors + noise)
 
-def half_widths(errors: FloatArray) -> FloatArray:
-    return np.asarray(SIGMAS_95 * np.sqrt(np.einsum("ij,ij->i", errors, errors) / errors.shape[1]))
+    tanks, flows = site.network.tanks.node, state_parts(site.network)[1]
+    into_tanks = -site.network.incidence[:, tanks].T
+    squares, inflow_errors = np.zeros(len(tangent.point.state)), np.empty((len(tanks), count))
+    for block in blocks(count, len(squares)):
+        steps = np.ascontiguousarray(errors[:, block])
+        change = problem.parameters.change(tangent.point.values, tangent.linearisation, steps)
+        state = tangent.linearisation.respond(change)
+        squares += np.einsum("ij,ij->i", state, state)
+        inflow_errors[:, block] = into_tanks @ state[flows]
+    return Spread(
+        state=SIGMAS_95 * np.sqrt(squares / count),
+        zone_m3s=SIGMAS_95 * np.sqrt(np.mean(errors[unknowns.zone] ** 2, axis=1)),
+        level_errors_m=errors[unknowns.level].copy(),
+        inflow_errors_m3s=inflow_errors,
+    )
 
 
 def _standardised(draws: FloatArray) -> FloatArray:
