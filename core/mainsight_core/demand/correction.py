@@ -53,7 +53,8 @@ def assimilate(model: DemandModel, state: DemandState, evidence: DemandEvidence)
     after = covariance_after(covariance, sensitivity, innovation)
     mean = scale * demand.mean(axis=0).clip(min=0)
     seen = (sensitivity**2).sum(axis=0) > 1  # a change of its own size would show in the readings
-    shown = np.where(seen, _shown_m3s(model, state, evidence, mean), mean)
+    in_gap = ~seen & lasting.seen_lately(state.information)
+    shown = np.where(in_gap, mean, _shown_m3s(model, state, evidence, mean))
     return replace(
         state,
         demand_m3s=respread(demand, mean, scale * np.sqrt(np.diag(after))),

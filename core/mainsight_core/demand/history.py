@@ -68,7 +68,7 @@ def days_before(history: History, timeline: Timeline, time: datetime, days: IntA
         return early
     late = history.ring[(index + 1) % slots].astype(float)
     between = early + (position - floor(position)) * (late - early)
-    return np.where(np.isnan(between), np.fmax(early, late), between)
+    return np.asarray(np.where(np.isnan(between), np.fmax(early, late), between))
 
 
 def _scan_number(timeline: Timeline, time: datetime) -> int:

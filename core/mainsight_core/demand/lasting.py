@@ -10,7 +10,7 @@ A short memory takes up a sensor that returns at once, and a long one bridges it
 
 import numpy as np
 
-from mainsight_core.arrays import FloatArray
+from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.demand.tuning import DemandTuning
 from mainsight_core.timeline import DAY_S
 
@@ -30,6 +30,11 @@ def faded(information: FloatArray, elapsed_s: int) -> FloatArray:
 def informed(information: FloatArray, sensitivity: FloatArray, step_s: int) -> FloatArray:
     """Add a scan whose `sensitivity` is per relative demand."""
     return np.asarray(information - np.expm1(-step_s / _MEMORIES_S) * (sensitivity.T @ sensitivity))
+
+
+def seen_lately(information: FloatArray) -> BoolArray:
+    """The zones that the long memory still knows of."""
+    return np.diag(information[-1]) > 1
 
 
 def model_covariance(tuning: DemandTuning, zones: int) -> FloatArray:

@@ -77,7 +77,7 @@ def _allowed(mean: FloatArray) -> FloatArray:
 
 PROFILE = Forecaster(
     _transition,
-    first_weights=np.array([0.0, 0.1, 0.1, 0.1, 0.3, 1.0]),
-    first_sigmas=np.array([0.8, 0.2, 0.2, 0.2, 0.4, 0.3]),
+    first_weights=np.array([0.0, 0.1, 0.1, 0.1, 0.5, 1.0]),
+    first_sigmas=np.array([0.8, 0.2, 0.2, 0.2, 0.6, 0.6]),
     allowed=_allowed,
 )

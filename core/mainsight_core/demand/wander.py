@@ -17,10 +17,10 @@ from mainsight_core.demand.kalman import Innovation, outlier_discount
 _HOURS = 24
 _COMMON_SHARE = 0.2  # of the variance, before any reading
 _LEAST, _MOST = np.log(1e-6), np.log(1.0)  # of a source's relative variance
-# The doubt in each kind of term, as a variance: at first, and what it gains in a scan
+# The doubt in each kind of term, as a variance: at first, and what it gains each time it is used
 _SITE_DOUBT, _SITE_DRIFT = 1.0, 5e-4
 _OWN_DOUBT, _OWN_DRIFT = 0.5, 1e-3
-_HOUR_DOUBT, _HOUR_DRIFT = 0.15, 2e-4
+_HOUR_DOUBT, _HOUR_DRIFT = 0.3, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +99,14 @@ def _climbed(
     hourly, hourly_doubt = wander.hourly.copy(), wander.hourly_doubt.copy()
     hourly[hour] += hourly_doubt[hour] * step
     hourly_doubt[hour] *= 1 - hourly_doubt[hour] * taught
+    hourly_doubt[hour] += _HOUR_DRIFT
     own = wander.own + site_step + wander.own_doubt * step + hourly.mean(axis=0)
     return Wander(
         own.clip(_LEAST, _MOST),
         (hourly - hourly.mean(axis=0)).clip(-4, 4),
         min(float(site_doubt) + _SITE_DRIFT, _SITE_DOUBT),
         (wander.own_doubt * (1 - wander.own_doubt * taught) + _OWN_DRIFT).clip(max=_OWN_DOUBT),
-        (hourly_doubt + _HOUR_DRIFT).clip(max=_HOUR_DOUBT),
+        hourly_doubt.clip(max=_HOUR_DOUBT),
         mean_slope,
         variance_slope,
     )
