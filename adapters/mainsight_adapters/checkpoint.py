@@ -54,7 +54,7 @@ class Checkpoints:
 
     def decode(self, checkpoint: bytes) -> tuple[ScanState, int | None, tuple[str, ...]]:
         """The state, the time of the last scan taken, and a note on each part that was dropped."""
-        notes = []
+        notes: list[str] = []
 
         def part(name: str, kind: type[_Part], what: str) -> _Part | None:
             if f"digest.{name}" not in arrays:

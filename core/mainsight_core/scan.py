@@ -73,14 +73,14 @@ class Scanner:
         )
 
         # Estimate, setting aside the readings and the link states that cannot be right.
-        problem, screened = best_alternative(problem, boundary.doubts, solver, start)
-        found = fit(problem, solver, screened)
+        choice = best_alternative(problem, boundary.doubts, solver, start)
+        found = fit(choice.problem, solver, choice.screened)
         fits = sensor_fits(site, readings, found)
 
         # Say how sure we are, both ways.
         spread = spread_of(found.system, boundary.levels, self._draws, time)
         pushed = pushed_estimate(found, solver)
-        bands = bands_of(found, spread, pushed)
+        bands = bands_of(found, spread, choice.rivals, pushed)
         reasons = misgivings(site, fits, found, bands[Quantity.PRESSURE])
 
         # Learn. The filter starts from the forecast too, so that no reading counts twice.

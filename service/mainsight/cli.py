@@ -1,5 +1,6 @@
 """The `mainsight` command."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -36,6 +37,8 @@ def _options(
 
 def main() -> None:
     """Run a command. A fault in the user's input exits with 2, any other known failure with 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot spell every name
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mainsight")
     except MainsightError as error:

@@ -2,6 +2,7 @@
 
 import codecs
 import ctypes
+import io
 import tempfile
 import threading
 from collections.abc import Callable
@@ -9,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from charset_normalizer import from_bytes
 from epanet import toolkit as en
 
 from mainsight_adapters.epanet.report import faults_in
+from mainsight_adapters.files.decoding import encoding_of
 from mainsight_core.arrays import FloatArray
 from mainsight_core.errors import Fault, InputError
 
@@ -101,14 +102,9 @@ def _model_bytes(path: Path) -> bytes:
 
 
 def _encoding_of(content: bytes) -> str:
-    """Legacy files stay as they are, since an ID must fit in 31 bytes."""
+    """Only IDs are decoded. The file stays as it is, since an ID must fit in 31 bytes."""
+    uncommented = b"\n".join(line.partition(b";")[0] for line in content.splitlines())
     try:
-        content.decode()
-    except UnicodeDecodeError:
-        high = np.frombuffer(content, np.uint8) > 127
-        if (high[1:] & high[:-1]).sum() < high.sum() / 2:
-            return "cp1252"  # lone accents among plain letters
-        sample = b"\n".join(line for line in content.splitlines() if not line.isascii())
-        guess = from_bytes(sample).best()
-        return "cp1252" if guess is None else guess.encoding
-    return "utf-8"
+        return encoding_of(io.BytesIO(uncommented), "the model")
+    except InputError:
+        return "cp1252"

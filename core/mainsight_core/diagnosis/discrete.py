@@ -1,10 +1,12 @@
 """Settles the doubts that least squares cannot: is that tank full, is that pump really on?
 
-Each alternative is solved and scored against the readings, and the best one is kept.
+Each alternative is solved and scored against the readings, and the best one is kept. One that the
+readings cannot rule out stays as a rival, and the interval reaches to it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +17,12 @@ from mainsight_core.estimation.problem import Problem
 from mainsight_core.hydraulics.port import Solver
 from mainsight_core.network.commands import LinkCommands
 
-_ODDS_AGAINST_CONTROLS = 8.0  # on the scale of Screened.score
+# All on the scale of Screened.score.
+_ODDS_FOR_THE_DEFAULT = 1.0
+_ODDS_FOR_THE_CONTROLS = 8.0
+_RULED_OUT = 7.0  # less likely than 1 in 30
 _MOST_LINKS_TRIED = 4
+_SAME_STATE = 1e-4  # m, or m3/s
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,62 +30,90 @@ class Doubts:
     near_limit_m: FloatArray  # (tanks,): the limit that a tank may have reached, else NaN
     otherwise: LinkCommands  # what each link would be doing if its command were wrong
     reported: BoolArray  # (links,): the command comes from telemetry, not the model's controls
+    near_switching: BoolArray  # (links,): its control may or may not have fired
 
 
-def best_alternative(
-    problem: Problem, doubts: Doubts, solver: Solver, start: FloatArray
-) -> tuple[Problem, Screened]:
+@dataclass(frozen=True, eq=False)
+class Choice:
+    problem: Problem
+    screened: Screened
+    rivals: tuple[FloatArray, ...] = ()  # how each would change the state vector
+
+
+def best_alternative(problem: Problem, doubts: Doubts, solver: Solver, start: FloatArray) -> Choice:
     """The problem with its likeliest tank and link states, screened at `start`."""
-    best = screen(problem, problem.tangent(problem.point(solver, start)))
 
-    def consider(other: Problem, odds: float) -> None:
-        nonlocal problem, best
+    def better(best: Choice, change: Callable[[Problem], Problem], odds: float) -> Choice:
+        other = change(best.problem)
         try:
             point = other.point(solver, start)
-            if np.allclose(point.state, best.system.tangent.point.state, 0, 1e-4, equal_nan=True):
-                return
+            known = best.screened.system.tangent.point.state
+            if np.allclose(point.state, known, rtol=0, atol=_SAME_STATE, equal_nan=True):
+                return best
             screened = screen(other, other.tangent(point))
         except SolverError:
-            return
-        if screened.score + odds < best.score:
-            problem, best = other, screened
+            return best
+        shift = np.nan_to_num(point.state - known)
+        lead = best.screened.score - screened.score - odds
+        if lead > _RULED_OUT:
+            return Choice(other, screened, best.rivals)
+        if lead > 0:
+            return Choice(other, screened, (*best.rivals, -shift))
+        return replace(best, rivals=(*best.rivals, shift)) if lead > -_RULED_OUT else best
 
-    for tank in np.flatnonzero(~np.isnan(doubts.near_limit_m)):
-        at_limit = problem.parameters.at_limit_m.copy()
-        at_limit[tank] = doubts.near_limit_m[tank] if np.isnan(at_limit[tank]) else np.nan
-        parameters = replace(problem.parameters, at_limit_m=at_limit)
-        consider(replace(problem, parameters=parameters), 0.0)
+    best = Choice(problem, screen(problem, problem.tangent(problem.point(solver, start))))
+    tanks = np.flatnonzero(~np.isnan(doubts.near_limit_m)).tolist()
+    for tank in tanks:
+        best = better(best, partial(_flip_tank, doubts, tank), _ODDS_FOR_THE_DEFAULT)
+    if len(tanks) > 1 and not best.screened.untroubled:
+        # Tanks on one main fill together, and no single change may show that.
+        best = better(best, partial(_all_at_limits, doubts), _ODDS_FOR_THE_DEFAULT)
+        for tank in tanks:
+            best = better(best, partial(_flip_tank, doubts, tank), _ODDS_FOR_THE_DEFAULT)
+    for link in np.flatnonzero(doubts.near_switching).tolist():
+        best = better(best, partial(_flip_link, doubts, link), _ODDS_FOR_THE_DEFAULT)
 
     # A report counts as one more reading, and wins a tie with a meter that contradicts it.
-    against_report = problem.parameters.site.estimator.reject_sigmas**2 + _ODDS_AGAINST_CONTROLS
-    for link in _suspect_links(problem, doubts, best):
-        commands, is_link = (
-            problem.parameters.nominal.commands,
-            np.arange(len(doubts.reported)) == link,
-        )
-        other = LinkCommands(
-            np.where(is_link, doubts.otherwise.mode, commands.mode),
-            np.where(is_link, doubts.otherwise.setting, commands.setting),
-        )
-        odds = against_report if doubts.reported[link] else _ODDS_AGAINST_CONTROLS
-        consider(replace(problem, parameters=problem.parameters.with_commands(other)), odds)
-    return problem, best
+    for_a_report = problem.parameters.site.estimator.reject_sigmas**2 + _ODDS_FOR_THE_CONTROLS
+    for link in _suspect_links(best, doubts):
+        if not best.screened.untroubled:
+            odds = for_a_report if doubts.reported[link] else _ODDS_FOR_THE_CONTROLS
+            best = better(best, partial(_flip_link, doubts, link), odds)
+    return best
 
 
-def _suspect_links(problem: Problem, doubts: Doubts, screened: Screened) -> Iterator[int]:
+def _flip_tank(doubts: Doubts, tank: int, problem: Problem) -> Problem:
+    at_limit = problem.parameters.at_limit_m.copy()
+    at_limit[tank] = doubts.near_limit_m[tank] if np.isnan(at_limit[tank]) else np.nan
+    return replace(problem, parameters=replace(problem.parameters, at_limit_m=at_limit))
+
+
+def _all_at_limits(doubts: Doubts, problem: Problem) -> Problem:
+    return replace(problem, parameters=replace(problem.parameters, at_limit_m=doubts.near_limit_m))
+
+
+def _flip_link(doubts: Doubts, link: int, problem: Problem) -> Problem:
+    commands = problem.parameters.nominal.commands
+    mode, setting = commands.mode.copy(), commands.setting.copy()
+    mode[link], setting[link] = doubts.otherwise.mode[link], doubts.otherwise.setting[link]
+    return replace(
+        problem, parameters=problem.parameters.with_commands(LinkCommands(mode, setting))
+    )
+
+
+def _suspect_links(choice: Choice, doubts: Doubts) -> Iterator[int]:
     """The links in doubt whose being wrong would best explain the misfit, likeliest first."""
-    if screened.system.used.all() and not screened.surprise.any():
-        return
-    commands, tangent = problem.parameters.nominal.commands, screened.system.tangent
-    links = problem.parameters.site.network.links
+    problem, system = choice.problem, choice.screened.system
+    commands, tangent = problem.parameters.nominal.commands, system.tangent
     differs = ~np.isclose(doubts.otherwise.setting, commands.setting, equal_nan=True)
     candidates = np.flatnonzero((doubts.otherwise.mode != commands.mode) | differs)
-    if not len(candidates):
+    if choice.screened.untroubled or not len(candidates):
         return
     innovations = problem.innovations(tangent, tangent.point)
-    precision = replace(screened.system, problem=problem, used=~np.isnan(innovations)).precision
+    precision = replace(system, problem=problem, used=~np.isnan(innovations)).precision
     pull = precision @ np.nan_to_num(innovations)
 
+    links = problem.parameters.site.network.links
     by = tangent.linearisation.sensitivities(problem.measurements.place)
     by_setting = np.zeros_like(by.forced_flow_m3s)
     by_setting[links.adjustable] = by.setting
@@ -88,8 +122,8 @@ def _suspect_links(problem: Problem, doubts: Doubts, screened: Screened) -> Iter
         visible = np.sum(effects @ precision * effects, axis=1)
         explained = np.maximum(explained, (effects @ pull) ** 2 / visible.clip(min=1e-300))
     supplied = tangent.point.snapshot.supplied
-    if np.isnan(innovations).any():  # a logger is reading where we have no water
+    if not supplied.all():  # a dry part responds to nothing, so the test above is blind to it
         explained[supplied[links.start[candidates]] != supplied[links.end[candidates]]] = np.inf
     for i in np.argsort(-explained, kind="stable")[:_MOST_LINKS_TRIED]:
-        if explained[i] > 2 * _ODDS_AGAINST_CONTROLS:
+        if explained[i] > 2 * _ODDS_FOR_THE_CONTROLS:
             yield int(candidates[i])

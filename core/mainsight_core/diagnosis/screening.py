@@ -26,6 +26,10 @@ class Screened:
     rejected_sigmas: FloatArray  # how far each rejected reading lay from the rest; NaN if cut off
     score: float  # minus twice the log likelihood, with a price on each rejection and each jump
 
+    @property
+    def untroubled(self) -> bool:
+        return bool(self.system.used.all() and not self.surprise.any())
+
 
 def screen(problem: Problem, tangent: Tangent) -> Screened:
     innovations = problem.innovations(tangent, tangent.point)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mainsight_core.arrays import FloatArray
+from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.diagnosis.discrete import Doubts
 from mainsight_core.estimation.levels import Levels, carried_levels, first_levels, level_readings
 from mainsight_core.estimation.memory import Memory
@@ -22,6 +22,9 @@ from mainsight_core.network.commands import LinkCommands, Mode
 from mainsight_core.network.operation import commands_after
 from mainsight_core.site import Site
 from mainsight_core.telemetry.readings import ScanReadings
+
+_MOVED = 0.1  # as a share of the setting
+_NEAR_LIMIT_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,33 +69,51 @@ def boundary_at(
         inflow = -(solver.solve(arrival).flow_m3s @ network.incidence)[network.tanks.node]
         levels = carried_levels(site, memory, advance, inflow, readings.time)
 
-    commands, likely_m = imposed(site, modelled, reports), levels.likely_m(measured)
-    if (network.controlled & ~known).any():  # let the controls see the levels just measured
-        now = replace(expected, tank_level_m=likely_m, commands=commands)
-        commands = imposed(site, solver.advance(now, model_s, model_s, known).commands, reports)
+    likely_m, doubt_m = levels.likely_m(measured)
+    commands, near_switching = imposed(site, modelled, reports), np.zeros_like(known)
+    if (network.controlled & ~known).any():
+        # Let the controls see the levels just measured, and those that the levels might be.
+        now = replace(expected, commands=commands)
+        commands, lower, higher = (
+            imposed(
+                site,
+                solver.advance(replace(now, tank_level_m=level), model_s, model_s, known).commands,
+                reports,
+            )
+            for level in (likely_m, likely_m - 2 * doubt_m, likely_m + 2 * doubt_m)
+        )
+        near_switching = (lower.mode == Mode.CLOSED) != (higher.mode == Mode.CLOSED)
 
-    # A setting that has just been reported to change may be wrong; otherwise the status may be.
-    previous = memory.conditions.commands.setting if memory else expected.commands.setting
-    moved = (abs(reports.setting - previous) > 0.1 * abs(previous)) & (commands.setting != previous)
-    flipped = np.where(
-        commands.mode == Mode.CLOSED, running_mode(site, commands.setting), Mode.CLOSED
-    )
-    flips = (network.controlled | known) & ~fixed & ~moved
-    otherwise = LinkCommands(
-        np.where(flips, flipped, commands.mode), np.where(moved, previous, commands.setting)
-    )
-    near_limit = _near_limit(site, levels, measured)
-    at_limit = np.where(
-        (likely_m == near_limit) | (levels.mean_m == near_limit), near_limit, np.nan
-    )
-    doubts = Doubts(near_limit, otherwise, known | moved)
+    previous = (memory.conditions if memory else expected).commands
+    otherwise, moved = _otherwise(site, commands, previous, reports, known)
+    near_limit, at_limit = _limits_reached(site, levels, likely_m, doubt_m)
+    doubts = Doubts(near_limit, otherwise, known | moved, near_switching)
     return Boundary(levels, likely_m, at_limit, commands, reports, doubts)
 
 
-def _near_limit(site: Site, levels: Levels, measured: tuple[FloatArray, FloatArray]) -> FloatArray:
-    tanks, level = site.network.tanks, levels.likely_m(measured)
-    limit = np.where(
-        2 * level > tanks.min_level_m + tanks.max_level_m, tanks.max_level_m, tanks.min_level_m
-    )
-    reach = 4 * np.fmin(levels.sigma_m, measured[1]) + 0.01
-    return np.where(abs(level - limit) <= reach, limit, np.nan)
+def _otherwise(
+    site: Site, commands: LinkCommands, previous: LinkCommands, reports: Reports, known: BoolArray
+) -> tuple[LinkCommands, BoolArray]:
+    """What each link would be doing if its command were wrong, and which settings have moved.
+
+    A setting that is reported to have just moved may be where it was; else the status may be wrong.
+    """
+    moved = abs(reports.setting - previous.setting) > _MOVED * abs(previous.setting)
+    moved &= commands.setting != previous.setting
+    is_shut = commands.mode == Mode.CLOSED
+    flipped = np.where(is_shut, running_mode(site, commands.setting), Mode.CLOSED)
+    flips = (site.network.controlled | known) & ~fixed_by_site(site) & ~moved
+    mode = np.where(flips, flipped, commands.mode)
+    return LinkCommands(mode, np.where(moved, previous.setting, commands.setting)), moved
+
+
+def _limits_reached(
+    site: Site, levels: Levels, likely_m: FloatArray, doubt_m: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The limit that each tank may have reached, and that which it seems to have; else NaN."""
+    tanks = site.network.tanks
+    is_high = 2 * likely_m > tanks.min_level_m + tanks.max_level_m
+    limit = np.where(is_high, tanks.max_level_m, tanks.min_level_m)
+    near = abs(likely_m - limit) <= 4 * doubt_m + _NEAR_LIMIT_M
+    seems = near & ((likely_m == limit) | (levels.mean_m == limit))
+    return np.where(near, limit, np.nan), np.where(seems, limit, np.nan)

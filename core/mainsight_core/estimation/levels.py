@@ -32,10 +32,11 @@ class Levels:
     def sigma_m(self) -> FloatArray:
         return np.asarray(np.sqrt(np.mean(self.errors_m**2, axis=1)))
 
-    def likely_m(self, measured: tuple[FloatArray, FloatArray]) -> FloatArray:
-        """The reading where there is a believable one, and the carried level elsewhere."""
+    def likely_m(self, measured: tuple[FloatArray, FloatArray]) -> tuple[FloatArray, FloatArray]:
+        """The reading if there is a believable one, else the carried level; and its sigma."""
         believable = abs(measured[0] - self.mean_m) <= _BELIEVABLE * self.range_m + 3 * self.sigma_m
-        return np.where(believable, measured[0], self.mean_m)
+        level, sigma = np.where(believable, measured, (self.mean_m, self.sigma_m))
+        return level, sigma
 
 
 def level_readings(site: Site, values: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -31,7 +31,7 @@ class Observability:
 
 
 def observability(site: Site, solver: Solver) -> Observability:
-    """At mean demands, at noon on the model's first day. Raises SolverError if the model does not solve."""
+    """At noon on the model's first day. Raises SolverError if the model does not solve."""
     timeline, unknowns, typical = site.timeline, unknowns_of(site), site.typical_demand_m3s
     day = timeline.model_start or datetime.fromisoformat("2024-01-01")
     time = day.replace(hour=12, minute=1, tzinfo=timeline.zone).astimezone(UTC)

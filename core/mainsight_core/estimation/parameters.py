@@ -67,7 +67,7 @@ class Parameters:
         )
 
     def derivatives(self, values: FloatArray, about: Linearisation, by: Change) -> FloatArray:
-        """The transpose of `change`: from derivatives by the conditions to those by the unknowns."""
+        """The transpose of `change`: derivatives by the unknowns, from those by conditions."""
         u, network, losses = self.unknowns, self.site.network, list(self.site.unknown_loss)
         shares, zones = self._shares(values)[:, None], u.junction_zones
         found = np.empty((u.count, by.demand_m3s.shape[1]))
@@ -89,7 +89,7 @@ class Parameters:
     def _shares(self, values: FloatArray) -> FloatArray:
         zones = self.site.zones
         weights = self.weights * _factor(values[self.unknowns.share])
-        return weights / zones.total(weights)[zones.of_junction]
+        return np.asarray(weights / zones.total(weights)[zones.of_junction])
 
     def _inflows(self, values: FloatArray) -> FloatArray:
         nominal = self.nominal.demand_m3s[self.unknowns.inflow_nodes].clip(max=0)
@@ -111,4 +111,4 @@ class Parameters:
 
 
 def _factor(log: FloatArray) -> FloatArray:
-    return np.exp(log.clip(-_LARGEST_LOG, _LARGEST_LOG))
+    return np.asarray(np.exp(log.clip(-_LARGEST_LOG, _LARGEST_LOG)))

@@ -38,7 +38,7 @@ def pose(
     forecast: DemandPrior,
     readings: ScanReadings,
 ) -> tuple[Problem, Boundary, FloatArray]:
-    """The problem, its boundary, and the values to start from: the last scan's, with new demands."""
+    """The problem, its boundary, and where to start: the last scan's values, with new demands."""
     network, u = site.network, unknowns
     model_s = site.timeline.model_seconds(readings.time)
     nominal = nominal_conditions(network, model_s, site.closed, site.unknown_loss)

@@ -106,7 +106,8 @@ class Linearisation:
 
         at_heads = (head + incidence.T @ (conductance * flow))[:junctions]
         at_heads += self._outflow_by_head * outflow
-        solved = self._factors.solve(np.vstack([at_heads, flow[self._valves]]), trans="T")
+        right = np.vstack([at_heads, flow[self._valves]])
+        solved = self._factors.solve(right, "T")  # type: ignore[call-overload]  # not in the stubs
         by_forced = flow - incidence @ np.vstack([solved[:junctions], 0 * head[junctions:]])
         by_setting = self._flow_by_setting * by_forced[self._adjustable]
         by_setting[self._valve_settings] += solved[junctions:]

@@ -60,7 +60,7 @@ def _darcy_factor(
     by_reynolds, by_roughness = -0.9 * viscous * by_total, rough * by_total
     by_both = 0.9 * viscous * by_total * rough * (3 + log) / (total * log)
 
-    # Hermite's basis in x, from 0 at the laminar end to 1 at the turbulent, where Re = 2000 (1 + x).
+    # Hermite's basis in x, which runs from 0 to 1 as Re = 2000 (1 + x) crosses the gap.
     x = np.clip(reynolds / _LAMINAR_RE - 1, 0, 1)
     rise, lean = x**2 * (3 - 2 * x), x**2 * (x - 1)
     start = 64 / _LAMINAR_RE

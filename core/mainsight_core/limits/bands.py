@@ -11,16 +11,21 @@ from mainsight_core.network.model import LinkKind
 from mainsight_core.results import Band, Quantity
 
 
-def bands_of(fit: Fit, spread: Spread, pushed: Point) -> dict[Quantity, Band]:
-    """From the fit, its spread, and Error Maximization's estimate."""
+def bands_of(
+    fit: Fit, spread: Spread, rivals: tuple[FloatArray, ...], pushed: Point
+) -> dict[Quantity, Band]:
+    """`rivals` are the shifts in the state vector of discrete states that may be the true one."""
     parameters, point = fit.system.problem.parameters, fit.point
     network, zone = parameters.site.network, parameters.unknowns.zone
     tanks, elevation = network.tanks, network.nodes.elevation_m
+    shifts = np.array([np.zeros(len(point.state)), *rivals])
+    reach = np.array([shifts.min(axis=0) - spread.state, shifts.max(axis=0) + spread.state])
+    zone_reach = np.array([-spread.zone_m3s, spread.zone_m3s])
     em = abs(pushed.state - point.state)
     zone_em = abs(pushed.values[zone] - point.values[zone])
 
     def band(at: slice | IntArray, datum: FloatArray | float, *limits: FloatArray | float) -> Band:
-        return _band(point.state[at] - datum, spread.state[at], em[at], *limits)
+        return _band(point.state[at] - datum, reach[:, at], em[at], *limits)
 
     head, flow, outflow = state_parts(network)
     one_way = np.isin(network.links.kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP))
@@ -29,7 +34,7 @@ def bands_of(fit: Fit, spread: Spread, pushed: Point) -> dict[Quantity, Band]:
         Quantity.PRESSURE: band(head, elevation),
         Quantity.FLOW: band(flow, 0.0, np.where(one_way, 0.0, -np.inf)),
         Quantity.DEMAND: band(outflow, 0.0, np.where(point.state[outflow] >= 0, 0.0, -np.inf)),
-        Quantity.ZONE_DEMAND: _band(point.values[zone], spread.zone_m3s, zone_em, 0.0),
+        Quantity.ZONE_DEMAND: _band(point.values[zone], zone_reach, zone_em, 0.0),
         Quantity.LEVEL: band(
             tanks.node, elevation[tanks.node], tanks.min_level_m, tanks.max_level_m
         ),
@@ -38,11 +43,11 @@ def bands_of(fit: Fit, spread: Spread, pushed: Point) -> dict[Quantity, Band]:
 
 def _band(
     value: FloatArray,
-    half: FloatArray,
+    reach: FloatArray,
     em_limit: FloatArray,
     least: FloatArray | float = -np.inf,
     most: FloatArray | float = np.inf,
 ) -> Band:
-    """The interval stops at what is physically possible, and always holds the value."""
-    lower = np.minimum(np.maximum(value - half, least), value)
-    return Band(value, lower, np.maximum(np.minimum(value + half, most), value), em_limit)
+    """The interval reaches down and up from the value, but stops at what is possible."""
+    lower = np.minimum(np.maximum(value + reach[0], least), value)
+    return Band(value, lower, np.maximum(np.minimum(value + reach[1], most), value), em_limit)

@@ -89,7 +89,7 @@ class Links:
     @cached_property
     def adjustable(self) -> BoolArray:
         """Which links have a setting: pumps, and every valve but a GPV."""
-        return (self.kind >= LinkKind.PUMP) & (self.kind != LinkKind.GPV)
+        return np.isin(self.kind, (LinkKind.CHECK_VALVE, LinkKind.PIPE, LinkKind.GPV), invert=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ class Network:
 
     @cached_property
     def incidence(self) -> sparse.csr_array:
-        """(links, nodes): 1 at each link's start and -1 at its end, so it turns heads into drops."""
+        """(links, nodes): 1 at each link's start and -1 at its end, which turns heads to drops."""
         count = len(self.links.ids)
         places = np.tile(np.arange(count), 2), np.concatenate([self.links.start, self.links.end])
         signs = np.repeat([1.0, -1.0], count)
