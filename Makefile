@@ -44,7 +44,7 @@ set -e; \
 wanted="$$(pwd -P; "$(PYTHON)" -VV; cksum pyproject.toml constraints.txt)"; \
 if [ ! -x $(1)/bin/python ] || [ "$$(cat $(1)/made-from 2>/dev/null)" != "$$wanted" ]; then \
   echo "Installing into $(1)"; \
-  rm -rf $(1); \
+  rm -f $(1)/made-from; rm -rf $(1); \
   "$(PYTHON)" -m venv $(1); \
   install="$(1)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt"; \
   if ! $$install --only-binary owa-epanet owa-epanet 2>/dev/null; then \
