@@ -67,6 +67,9 @@ def predicted(model: DemandModel, state: DemandState, time: datetime) -> DemandS
     by_weights = anomalies(from_mean) / scale
     hour, scans = model.timeline.wall_clock(time).hour, elapsed_s / model.timeline.step_s
     own, common = variances(state.wander, hour, move.fading, scans)
+    # A level taken over a short span is itself off, and that shows as the last departure fades.
+    level_doubt = 2 / (1 + move.fading * state.level.span_s / model.timeline.step_s)
+    own, common = (1 - level_doubt * np.expm1(-move.fading * scans)) * np.array([own, common])
     covariance = np.outer(carry, carry) * state.covariance
     covariance += _covariance(own + spread(by_weights) ** 2 + _LEAST_VARIANCE, common)
     shrink = np.sqrt(_MOST_VARIANCE / np.diag(covariance)).clip(max=1)

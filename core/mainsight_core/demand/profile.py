@@ -33,7 +33,7 @@ def _transition(
     growth = (usual_now + cushion) / (usual_then + cushion)
     rate = np.exp(state.weights[:, LAST_SCAN]) / MEMORY_S
     carry = growth * np.exp(-rate * (due - state.time).total_seconds())
-    fading = rate.mean(axis=0) * model.timeline.step_s
+    fading = model.timeline.step_s / (1 / rate).mean(axis=0)  # variance gathers with the duration
     return Transition(now - carry * then, carry, usual_now, fading)
 
 

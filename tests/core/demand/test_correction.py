@@ -50,13 +50,13 @@ def test_the_weights_move_as_in_a_bayesian_regression():
     rng, times = np.random.default_rng(0), times_of(model, 3)
     rising = [metered(np.array([d]), rng, sigma=1e-5) for d in (SIZE, 1.5 * SIZE)]
     before = step_forward(model, run(model, times[:2], rising).state, times[2])
-    evidence = metered(np.array([2.0 * SIZE]), rng, sigma=1e-5)
+    evidence = metered(np.array([2.2 * SIZE]), rng, sigma=1e-5)
     after = assimilate(model, before, evidence)
 
     # Only the last scan's ratio differs from one: d = 1.5 (1 + 0.5 w), with w = 0.2 +- 0.1.
     slope, variance = 0.75 * SIZE, covariance_of(before)[0, 0]
     gain = 0.1**2 * slope / variance
-    moved = 0.2 + gain * (2.0 - 1.65) * SIZE
+    moved = 0.2 + gain * (2.2 - 1.65) * SIZE
     weight = after.weights[:, 0, 0]
     assert moved > 0.24
     assert weight.mean() == pytest.approx(moved / (moved + 0.8), rel=0.01)  # they sum to one

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from mainsight_core.demand.filter import forecast, prior_of, step_forward
+from mainsight_core.demand.filter import assimilate, forecast, prior_of, step_forward
 from tests.core.demand.series import (
     SIZE,
     daily,
@@ -46,6 +46,17 @@ def test_the_interval_is_wide_in_restless_hours_and_narrow_in_quiet_ones():
     assert found.sigma[late & restless].mean() > 2.5 * found.sigma[late & ~restless].mean()
     assert 0.89 < inside[late & restless].mean() < 0.99
     assert 0.89 < inside[late & ~restless].mean() < 0.995
+
+
+def test_the_day_ahead_interval_is_honest_in_the_first_two_days():
+    model, rng = model_of(40, daily, step_s=900), np.random.default_rng(1)
+    times, state, inside = times_of(model, 288), None, []
+    truth = wandering(model, times, rng, daily)
+    for time, now, tomorrow in zip(times, truth, truth[96:], strict=False):
+        state = assimilate(model, step_forward(model, state, time), metered(now, rng))
+        said = forecast(model, state, 86_400)
+        inside.append((said.lower <= tomorrow) & (tomorrow <= said.upper))
+    assert 0.9 < np.mean(inside) < 0.99
 
 
 def test_weak_readings_are_not_taken_for_a_good_forecast():
