@@ -79,9 +79,10 @@ class Scanner:
 
         # Say how sure we are, both ways.
         spread = spread_of(found.system, boundary.levels, self._draws, time)
-        pushed = pushed_estimate(found, solver)
+        pushed, settled = pushed_estimate(found, solver)
         bands = bands_of(found, spread, choice.rivals, pushed)
         reasons = misgivings(site, fits, found, bands[Quantity.PRESSURE])
+        reasons += [] if settled else ["the EM limits did not converge"]
 
         # Learn. The filter starts from the forecast too, so that no reading counts twice.
         ensemble = demand_filter.assimilate(self.demand_model, ensemble, demand_evidence(found))

@@ -53,13 +53,12 @@ def best_alternative(problem: Problem, doubts: Doubts, solver: Solver, start: Fl
             screened = screen(other, other.tangent(point))
         except SolverError:
             return best
-        shift = np.nan_to_num(point.state - known)
         lead = best.screened.score - screened.score - odds
-        if lead > _RULED_OUT:
-            return Choice(other, screened, best.rivals)
-        if lead > 0:
-            return Choice(other, screened, (*best.rivals, -shift))
-        return replace(best, rivals=(*best.rivals, shift)) if lead > -_RULED_OUT else best
+        winner = Choice(other, screened, best.rivals) if lead > 0 else best
+        if abs(lead) > _RULED_OUT:
+            return winner
+        shift = np.nan_to_num(_foreseen(screened) - _foreseen(best.screened))
+        return replace(winner, rivals=(*best.rivals, -shift if lead > 0 else shift))
 
     best = Choice(problem, screen(problem, problem.tangent(problem.point(solver, start))))
     tanks = np.flatnonzero(~np.isnan(doubts.near_limit_m)).tolist()
@@ -80,6 +79,14 @@ def best_alternative(problem: Problem, doubts: Doubts, solver: Solver, start: Fl
             odds = for_a_report if doubts.reported[link] else _ODDS_FOR_THE_CONTROLS
             best = better(best, partial(_flip_link, doubts, link), odds)
     return best
+
+
+def _foreseen(screened: Screened) -> FloatArray:
+    """The state vector that the readings lead to, to first order."""
+    parameters, tangent = screened.system.problem.parameters, screened.system.tangent
+    step = (screened.values - tangent.point.values)[:, None]
+    change = parameters.change(tangent.point.values, tangent.linearisation, step)
+    return tangent.point.state + tangent.linearisation.respond(change)[:, 0]
 
 
 def _flip_tank(doubts: Doubts, tank: int, problem: Problem) -> Problem:

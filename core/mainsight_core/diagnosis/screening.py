@@ -24,6 +24,7 @@ class Screened:
     system: LinearSystem  # without the rejected readings, and with its prior widened
     surprise: FloatArray  # (zones + tanks,): the standard deviation added to each
     rejected_sigmas: FloatArray  # how far each rejected reading lay from the rest; NaN if cut off
+    values: FloatArray  # of the unknowns, at the linearised minimum
     score: float  # minus twice the log likelihood, with a price on each rejection and each jump
 
     @property
@@ -39,35 +40,33 @@ def screen(problem: Problem, tangent: Tangent) -> Screened:
     surprise = np.zeros(len(problem.slack))
     price = float(np.sum(threshold + np.log(problem.measurements.variance[~system.used])))
 
-    while system.used.any():
+    while True:
         pull = system.precision @ np.where(system.used, innovations, 0.0)
         misses = _leave_one_out(system.precision, pull)
-        worst = int(np.argmax(misses))
-        wild = misses[worst] ** 2 - threshold * _general_misfit(system, pull, worst) ** 2
-        jumps = np.where(surprise > 0, 0.0, problem.slack * problem.measurements.insistence[worst])
+        worst, wild = _wildest(system, pull, misses, threshold)
+        insistence = problem.measurements.insistence[worst] if system.used.any() else 0.0
+        jumps = np.where(surprise > 0, 0.0, problem.slack * insistence)
         gains = _gains_from(system, pull, jumps)
         if gains.max(initial=0) > max(wild, 0):
-            chosen = np.where((gains > gains.max() - _AS_GOOD) & (jumps > 0), jumps, 0.0)
+            chosen = np.where(gains > gains.max() - _AS_GOOD, jumps, 0.0)
             system, surprise = system.widened(chosen), surprise + chosen
             price += _ODDS_AGAINST_A_JUMP
             continue
-        if wild <= 0:
+        if not wild > 0:
             # A bound can leave a reading unexplained too, such as one that needs negative demand.
-            left = (
-                innovations - (system.minimum(innovations) - problem.prior.mean) @ tangent.jacobian
-            )
+            values = system.minimum(innovations)
+            left = innovations - (values - problem.prior.mean) @ tangent.jacobian
             unexplained = np.where(system.used, left**2 / problem.measurements.variance, 0.0)
-            worst = int(np.argmax(unexplained))
-            if unexplained[worst] <= threshold + misses[worst] ** 2:
+            if not (unexplained > threshold + misses**2).any():
                 break
-            misses = np.sqrt(unexplained)
+            worst, misses = int(np.argmax(unexplained - misses**2)), np.sqrt(unexplained)
         sigmas[worst] = misses[worst]
         price += threshold - np.log(system.precision[worst, worst])
         system = system.using(system.used & (np.arange(len(pull)) != worst))
 
-    kept = np.where(system.used, innovations, 0.0)
     spread = np.linalg.slogdet(system.covariance[np.ix_(system.used, system.used)])[1]
-    return Screened(system, surprise, sigmas, price + kept @ system.precision @ kept + spread)
+    score = price + system.problem.cost(values, left, system.used) + spread
+    return Screened(system, surprise, sigmas, values, score)
 
 
 def _leave_one_out(precision: FloatArray, pull: FloatArray) -> FloatArray:
@@ -75,17 +74,22 @@ def _leave_one_out(precision: FloatArray, pull: FloatArray) -> FloatArray:
     return np.asarray(abs(pull) / np.sqrt(np.diag(precision).clip(min=1e-300)))
 
 
-def _general_misfit(system: LinearSystem, pull: FloatArray, suspect: int) -> float:
-    """How much worse than expected the other readings fit, and at least 1.
+def _wildest(
+    system: LinearSystem, pull: FloatArray, misses: FloatArray, threshold: float
+) -> tuple[int, float]:
+    """The reading that fits worst, and the score of rejecting it.
 
-    When most of them fit badly the fault is the model's, and no reason to reject one after another.
+    When most of the others fit badly too, the fault is the model's, so the threshold rises.
     """
+    if not misses.any():
+        return 0, 0.0
+    suspect = int(np.argmax(misses))
     column = system.precision[suspect] / system.precision[suspect, suspect]
     precision = system.precision - np.outer(column, system.precision[suspect])
     others = system.used & (np.arange(len(pull)) != suspect)
-    misses = _leave_one_out(precision, pull - column * pull[suspect])[others]
-    typical = np.median(np.append(misses, [_NORMAL_MEDIAN] * _BENEFIT_OF_DOUBT))
-    return max(1.0, float(typical) / _NORMAL_MEDIAN)
+    rest = _leave_one_out(precision, pull - column * pull[suspect])[others]
+    typical = np.median(np.append(rest, [_NORMAL_MEDIAN] * _BENEFIT_OF_DOUBT)) / _NORMAL_MEDIAN
+    return suspect, float(misses[suspect] ** 2 - threshold * max(1.0, float(typical)) ** 2)
 
 
 def _gains_from(system: LinearSystem, pull: FloatArray, jumps: FloatArray) -> FloatArray:

@@ -1,6 +1,7 @@
 """Weighted least squares by Gauss-Newton, with a line search."""
 
 from dataclasses import dataclass, replace
+from math import inf
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.diagnosis.screening import Screened, screen
@@ -13,6 +14,7 @@ from mainsight_core.hydraulics.port import Solver
 _SETTLED = 0.05
 _NEAR_ENOUGH = 2.0  # where a valve's switching leaves a kink in the cost, and no step helps
 _SCREENINGS = 8  # after so many iterations the choice of readings stands, lest it cycle
+_CORRECTIONS = 8
 _STEP_LENGTHS = (1.0, 0.4, 0.12, 0.03)
 
 
@@ -52,8 +54,8 @@ def fit(problem: Problem, solver: Solver, screened: Screened) -> Fit:
             screened = replace(screened, system=moved)
 
 
-def refit(system: LinearSystem, solver: Solver, point: Point) -> Point:
-    """Solve a nearby problem from `point`, keeping the Jacobian for as long as it serves."""
+def refit(system: LinearSystem, solver: Solver, point: Point) -> tuple[Point, bool]:
+    """Solve a nearby problem, keeping the Jacobian while it serves; and say if that converged."""
     problem = system.problem
     for iteration in range(problem.parameters.site.estimator.max_iterations):
         target, gain = _aim(system, point)
@@ -65,7 +67,7 @@ def refit(system: LinearSystem, solver: Solver, point: Point) -> Point:
         before, point = _cost(system, point), better or point
         if before - _cost(system, point) < 0.75 * gain:
             system = LinearSystem.of(problem, problem.tangent(point), system.used)
-    return point
+    return point, gain < _NEAR_ENOUGH
 
 
 def _aim(system: LinearSystem, point: Point) -> tuple[FloatArray, float]:
@@ -82,14 +84,25 @@ def _search(system: LinearSystem, solver: Solver, point: Point, target: FloatArr
     for length in _STEP_LENGTHS:
         try:
             trial = problem.point(solver, point.values + length * (target - point.values))
-            if length == 1 and cost <= _cost(system, trial) < float("inf"):
-                # Precise meters make a narrow, curved valley: step back into it before judging.
-                trial = problem.point(solver, _aim(system, trial)[0])
+            if length == 1:
+                trial = _corrected(system, solver, trial, cost)
         except SolverError:
             continue
         if _cost(system, trial) < cost:
             return trial
     return None
+
+
+def _corrected(system: LinearSystem, solver: Solver, trial: Point, to_beat: float) -> Point:
+    """Precise meters make a narrow, curved valley: step back into it before judging a full step."""
+    for _ in range(_CORRECTIONS):
+        cost = _cost(system, trial)
+        if not to_beat <= cost < inf:
+            break
+        trial = system.problem.point(solver, _aim(system, trial)[0])
+        if _cost(system, trial) > cost / 2:
+            break
+    return trial
 
 
 def _cost(system: LinearSystem, point: Point) -> float:

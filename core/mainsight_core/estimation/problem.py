@@ -57,6 +57,8 @@ class Problem:
     slack: FloatArray
 
     def point(self, solver: Solver, values: FloatArray) -> Point:
+        lower, upper = self.bounds
+        values = np.concatenate([values[: len(lower)].clip(lower, upper), values[len(lower) :]])
         snapshot = solver.solve(self.parameters.conditions(values))
         return Point(values, snapshot, state_vector(self.parameters.site.network, snapshot))
 

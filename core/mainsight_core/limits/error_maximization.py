@@ -10,8 +10,8 @@ from mainsight_core.hydraulics.port import Solver
 from mainsight_core.limits.interval import SIGMAS_95
 
 
-def pushed_estimate(fit: Fit, solver: Solver) -> Point:
-    """The second estimate. The limits are its distance from the first.
+def pushed_estimate(fit: Fit, solver: Solver) -> tuple[Point, bool]:
+    """The second estimate, whose distance from the first is the limit, and whether it converged.
 
     The measurements are the meters, the zone demands and the fixed heads. Roughness and shares
     are not measurements: they start from their estimates, and stay free to move.
