@@ -36,7 +36,9 @@ class Checkpoints:
         sensors = [(sensor.tag, sensor.kind.value, sensor.element) for sensor in site.sensors]
         demand = site.demand.members, site.demand.forecast
         self._digests = {
-            "demand": _digest(site.zones.names, site.timeline.step_s, demand),
+            "demand": _digest(
+                site.zones.names, site.timeline.step_s, str(site.timeline.zone), demand
+            ),
             "scales": _digest(model),
             "memory": _digest(
                 model, zones, sensors, site.closed, site.unknown_loss, site.limits.draws

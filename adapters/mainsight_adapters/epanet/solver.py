@@ -1,6 +1,8 @@
 """EPANET behind the core's Solver port."""
 
 import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -22,8 +24,11 @@ from mainsight_core.timeline import WEEK_S
 # EPANET's inner status codes, which PUMP_STATE gives for every kind of link. Those below
 # _COMMANDED_SHUT mean shut by the water, and those above _ACTIVE are kinds of open.
 _COMMANDED_SHUT, _ACTIVE = 2, 4
+# For valves that chatter: damp the steps, and let the flows settle between changes of state.
+_CAUTIOUS = {en.DAMPLIMIT: 0.1, en.CHECKFREQ: 10, en.MAXCHECK: 100, en.TRIALS: 200}
 _NEVER_S = 2**30
 _WORST_FLOW_CHANGE = 1e-3  # EPANET's usual accuracy; a last trial that moves more is no solution
+_WORST_IN_PASSING = 0.05  # between scans, where the flows only carry the tanks along
 _STILL_WATER_M3S = 1e-4  # in a network that carries less, a relative flow change means nothing
 
 
@@ -98,7 +103,7 @@ class EpanetSolver:
         could_open = ~shut | (self._network.controlled & ~held)
         self._write(conditions, self._supplied(could_open))
         en.settimeparam(handle, en.HTIME, now)
-        self._run()
+        self._run(_WORST_IN_PASSING)
         while now < end:
             en.settimeparam(handle, en.HYDSTEP, end - now)
             now += max(en.nextH(handle), 1)
@@ -108,7 +113,7 @@ class EpanetSolver:
                 self._inputs.write_commands(
                     LinkCommands(np.where(undo, given.mode, ruled.mode), ruled.setting)
                 )
-            self._run()
+            self._run(_WORST_IN_PASSING)
         tanks, units = self._network.tanks, self._network.units
         head_m = self._at_nodes(en.HEAD)[tanks.node] * units.length_m
         level_m = head_m - self._network.nodes.elevation_m[tanks.node]
@@ -121,15 +126,27 @@ class EpanetSolver:
         )
 
     def _balance(self, conditions: Conditions, supplied: BoolArray, *, cold: bool) -> None:
+        """From the previous solution; failing that from cold; failing that, cautiously."""
         if self._warm and not cold:
             self._write(conditions, supplied)
-            try:
+            with suppress(SolverError):
                 return self._run()
-            except SolverError:
-                pass  # the previous solution may have been a poor start
         self._restart()
         self._write(conditions, supplied)
-        return self._run()
+        with suppress(SolverError):
+            return self._run()
+        usual = {option: en.getoption(self._handle, option) for option in _CAUTIOUS}
+        try:
+            self._set_options(_CAUTIOUS)
+            self._restart()
+            self._write(conditions, supplied)
+            return self._run()
+        finally:
+            self._set_options(usual)
+
+    def _set_options(self, options: Mapping[int, float]) -> None:
+        for option, value in options.items():
+            en.setoption(self._handle, option, value)
 
     def _restart(self) -> None:
         if self._has_leaks:  # only opening the solver forgets the leaks' flows
@@ -146,7 +163,7 @@ class EpanetSolver:
             self._warm = False
             raise SolverError(f"EPANET refuses the conditions: {error}") from None
 
-    def _run(self) -> None:
+    def _run(self, worst_change: float = _WORST_FLOW_CHANGE) -> None:
         self._warm = False
         with warnings.catch_warnings(action="ignore"):  # they carry no more than the word WARNING
             try:
@@ -154,7 +171,7 @@ class EpanetSolver:
             except Exception:
                 raise SolverError(f"the network's equations are singular{self._place()}") from None
         change = en.getstatistic(self._handle, en.RELATIVEERROR)
-        if not change <= _WORST_FLOW_CHANGE and not self._is_still():
+        if not change <= worst_change and not self._is_still():
             raise SolverError(f"the hydraulics do not settle: flows still change by {change:.1%}")
         self._warm = True
 

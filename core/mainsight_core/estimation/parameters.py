@@ -93,7 +93,7 @@ class Parameters:
 
     def _inflows(self, values: FloatArray) -> FloatArray:
         nominal = self.nominal.demand_m3s[self.unknowns.inflow_nodes].clip(max=0)
-        return nominal * _factor(values[self.unknowns.inflow])
+        return np.asarray(nominal * _factor(values[self.unknowns.inflow]))
 
     def _settings(self, values: FloatArray) -> FloatArray:
         links, error = self.site.network.links, values[self.unknowns.setting]

@@ -9,14 +9,19 @@ from mainsight_core.estimation.gauss_newton import Fit
 from mainsight_core.estimation.unknowns import Source
 
 _MEMORY_SCANS = 96
+_IN_METRES = np.isin(list(Source), (Source.BOUNDARY, Source.OFFSET))
 # Model errors repeat from scan to scan, so any number of scans is worth only a few independent
-# ones beside the tuning's own values, which are taken as right to within a factor of e.
+# ones beside the tuning's own values.
 _WORTH_SCANS = 8
+# How far those values may be off, as the standard deviation of a logarithm. Errors in metres run
+# from nothing at a surveyed site to several at a neglected one. The others are slow to shrink,
+# since the sensors see few of the pipes and consumers, and those few may be right by luck.
+_DOUBT_UP, _DOUBT_DOWN = np.where(_IN_METRES, 3.0, 1.0), np.where(_IN_METRES, 3.0, 0.4)
 _LOOSE = 2
 _LARGEST_STEP = 0.5
 # Errors of more than about a factor of e are beyond a linearised fit; those in metres are not.
 _LEAST_LOG = np.log(0.05)
-_MOST_LOG = np.log([100 if s in (Source.BOUNDARY, Source.OFFSET) else 5 for s in Source])
+_MOST_LOG = np.log(np.where(_IN_METRES, 100, 5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,8 @@ def scales_after(scales: ErrorScales, fit: Fit) -> ErrorScales:
 
     scans = min(scales.scans + 1, _MEMORY_SCANS)
     information = scales.information + (fisher - scales.information) / scans
-    curvature = information + np.eye(len(Source)) / _WORTH_SCANS
-    step = np.linalg.solve(curvature, slope - scales.log_factor / _WORTH_SCANS) / (scans + 2)
+    anchor = np.where(scales.log_factor > 0, _DOUBT_UP, _DOUBT_DOWN) ** -2 / _WORTH_SCANS
+    curvature = information + np.diag(anchor)
+    step = np.linalg.solve(curvature, slope - anchor * scales.log_factor) / (scans + 2)
     step /= max(1.0, abs(step).max() / _LARGEST_STEP)
     return ErrorScales((scales.log_factor + step).clip(_LEAST_LOG, _MOST_LOG), information, scans)

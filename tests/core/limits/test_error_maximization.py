@@ -33,7 +33,8 @@ def test_a_meter_holds_its_own_limit_to_its_own_error(tmp_path):
 
 
 def test_a_precise_meter_sets_the_limit_of_its_flow_whichever_way_the_pipe_is_drawn(tmp_path):
-    text = "[JUNCTIONS]\nJ 0 10\n[RESERVOIRS]\nR 50\n[PIPES]\nP J R 500 200 100\n[OPTIONS]\nUnits LPS\n"
+    text = "[JUNCTIONS]\nJ 0 10\n[RESERVOIRS]\nR 50\n[PIPES]\nP J R 500 200 100\n"
+    text += "[OPTIONS]\nUnits LPS\n"
     rig = Rig(tmp_path, "q,flow,P,L/s,0.05", text, zones=None)
     flow = rig.estimate(rig.truth()).quantities["flow"]
     assert flow.value[0] == pytest.approx(-0.01, rel=1e-3)
