@@ -15,7 +15,7 @@ from mainsight.simulation.recorder import record
 from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
 from mainsight_core.errors import InputError
-from tests.simulation.small_site import small_site
+from tests.service.simulation.small_site import small_site
 
 TWO_DISTRICTS = """\
 [JUNCTIONS]

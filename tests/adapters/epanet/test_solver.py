@@ -10,7 +10,7 @@ from mainsight_core.hydraulics.port import LinkState
 from mainsight_core.network.commands import Mode
 from mainsight_core.network.operation import commands_after, with_mode
 from tests.models import wntr_model
-from tests.simulation.plain_run import plain_run
+from tests.plain_run import plain_run
 from tests.village import PUMPED, Rig, model
 
 CONTROLS = "[CONTROLS]\nLINK feed CLOSED IF NODE T ABOVE 3.2\nLINK feed OPEN IF NODE T BELOW 2.7"

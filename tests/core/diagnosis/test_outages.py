@@ -6,7 +6,7 @@ import pytest
 from mainsight_core.diagnosis.outages import Outages, outages_after
 from mainsight_core.results import Estimate, ScanStatus
 from mainsight_core.telemetry.readings import ScanReadings
-from tests.telemetry.net1_site import net1_site, utc
+from tests.net1_site import net1_site, utc
 
 START, STEP = utc("2026-01-05"), timedelta(minutes=15)
 

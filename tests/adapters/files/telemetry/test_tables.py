@@ -7,7 +7,7 @@ import pytest
 from mainsight_adapters.files.telemetry import parse_csv
 from mainsight_core.errors import InputError
 from mainsight_core.telemetry.readings import Reading
-from tests.telemetry.net1_site import net1_site, utc
+from tests.net1_site import net1_site, utc
 
 A, B = "2026-01-15 00:00", "2026-01-15 00:15"
 MEANT = {Reading("P1", utc(A), 41.5), Reading("Q1", utc(A), -1200), Reading("P1", utc(B), 42.125)}

@@ -12,7 +12,7 @@ from mainsight_core.demand.beliefs import Forecast
 from mainsight_core.diagnosis.alarms import Alarm, AlarmKind
 from mainsight_core.errors import InputError
 from mainsight_core.results import Band, Estimate, Quantity, ScanStatus
-from tests.telemetry.net1_site import net1_site, utc
+from tests.net1_site import net1_site, utc
 
 START, STEP = utc("2026-01-05 00:15"), timedelta(minutes=15)
 NUMBERS = ["value", "lower", "upper", "em_limit"]

@@ -10,7 +10,7 @@ from mainsight_adapters.files.telemetry import Recording, scans_from_files
 from mainsight_adapters.files.telemetry.recording import ReadingCounts
 from mainsight_core.errors import InputError
 from tests.models import SHARED, needs_shared
-from tests.telemetry.net1_site import utc
+from tests.net1_site import utc
 
 START, STEP = utc("2026-01-15"), timedelta(minutes=15)
 

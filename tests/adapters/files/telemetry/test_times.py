@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from mainsight_adapters.files.telemetry import parse_csv
 from mainsight_adapters.files.telemetry.stamps import YEARS, StampError, StampReader
 from mainsight_core.errors import InputError
-from tests.telemetry.net1_site import net1_site, utc
+from tests.net1_site import net1_site, utc
 
 
 def batch_of(config, *stamps):

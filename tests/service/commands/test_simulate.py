@@ -8,8 +8,8 @@ import pytest
 from mainsight.cli import main
 from mainsight_adapters.files.site import load_site
 from mainsight_adapters.files.telemetry import scans_from_files
-from tests.simulation.plain_run import plain_run
-from tests.simulation.small_site import MODEL, SENSORS, small_site
+from tests.plain_run import plain_run
+from tests.service.simulation.small_site import MODEL, SENSORS, small_site
 
 EXACT = "--roughness-error 0 --share-error 0 --zone-drift 0 --node-noise 0 --sensor-noise 0"
 

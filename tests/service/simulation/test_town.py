@@ -5,7 +5,7 @@ import pytest
 
 from mainsight.simulation.site_files import spread
 from mainsight.simulation.town import write_town
-from tests.simulation.plain_run import plain_run
+from tests.plain_run import plain_run
 
 
 @pytest.fixture(scope="module")

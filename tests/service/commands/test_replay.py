@@ -17,7 +17,7 @@ from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.telemetry import scans_from_files
 from mainsight_core.errors import SolverError
 from mainsight_core.results import Quantity
-from tests.telemetry.net1_site import net1_site, utc
+from tests.net1_site import net1_site, utc
 
 START, STEP = utc("2026-01-05"), timedelta(minutes=15)
 SENSORS = """\

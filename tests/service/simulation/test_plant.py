@@ -13,8 +13,8 @@ from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
 from mainsight_core.hydraulics.conditions import nominal_conditions
 from tests.models import wntr_model
-from tests.simulation.plain_run import plain_run
-from tests.simulation.small_site import MODEL, small_site
+from tests.plain_run import plain_run
+from tests.service.simulation.small_site import MODEL, small_site
 
 EXACT = PlantErrors(0, 0, 0, 0, 0)
 

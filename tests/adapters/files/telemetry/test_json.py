@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mainsight_adapters.files.telemetry import parse_json
 from mainsight_core.errors import InputError
 from mainsight_core.telemetry.readings import Reading
-from tests.telemetry.net1_site import utc
+from tests.net1_site import utc
 
 ITEM = {"tag": "P1", "time": "2026-07-05T00:15:00Z", "value": 41.5}
 READING = Reading("P1", utc("2026-07-05 00:15"), 41.5)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.telemetry.net1_site import net1_site
+from tests.net1_site import net1_site
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import pytest
 from mainsight_core.telemetry.gather import gather, scan_times_after
 from mainsight_core.telemetry.readings import Reading
 from mainsight_core.timeline import Timeline
-from tests.telemetry.net1_site import utc
+from tests.net1_site import utc
 
 T = utc("2026-01-05 00:15")
 STEP = timedelta(minutes=15)
