@@ -39,6 +39,7 @@ class Heard:
 class SiteClock:
     since: datetime  # where the believed sensors' waiting readings begin
     reached: datetime  # the newest stamp that most of those sensors have got to
+    received: datetime  # when the last of their newest readings came, by our clock
     by_most: bool  # most of the site's sensors stand behind it
 
 
@@ -59,27 +60,27 @@ def site_clock(
     by_most = 2 * len(believed) > len(heard)
     if not by_most:
         if closed is None:
-            believed = _openers(believed, len(heard), timeline.step)
+            believed = _openers(believed, timeline.step)
         else:
             believed = _survivors(heard, closed, timeline)
     if not believed:
         return None
     since = _later_median(waiting.first.stamp for waiting in believed)
     stamps = sorted(waiting.newest.stamp for waiting in believed)
-    return SiteClock(since, stamps[(len(stamps) - 1) // 2], by_most)
+    received = max(waiting.newest.received for waiting in believed)
+    return SiteClock(since, stamps[(len(stamps) - 1) // 2], received, by_most)
 
 
-def _openers(waiting: list[Waiting], sensors: int, step: timedelta) -> list[Waiting]:
-    """The minority that may start a site which has no scan yet."""
+def _openers(waiting: list[Waiting], step: timedelta) -> list[Waiting]:
+    """The minority that may start a site which has no scan yet.
+
+    A start in the past makes no true reading late, so even one sensor will do.
+    """
     waiting = [w for w in waiting if not _from_the_future(w, step)]
     if not waiting:
         return []
     middle = _later_median(w.first.stamp for w in waiting)
-    group = [w for w in waiting if abs(w.first.stamp - middle) <= LONGEST_GAP_RUN]
-    going_on = any(w.newest.stamp - w.first.stamp >= step or _punctual(w, step) for w in group)
-    if len(group) > 1 and (going_on or 4 * len(group) >= sensors):
-        return group
-    return [w for w in waiting if _punctual(w, step) and _outlasts(w, None, step)]
+    return [w for w in waiting if abs(w.first.stamp - middle) <= LONGEST_GAP_RUN]
 
 
 def _survivors(heard: Sequence[Heard], closed: datetime, timeline: Timeline) -> list[Waiting]:
@@ -100,14 +101,17 @@ def _survivors(heard: Sequence[Heard], closed: datetime, timeline: Timeline) -> 
             return True
         if closed <= waiting.first.received and _from_the_future(waiting, step):
             return False
-        in_company = resuming[timeline.scan_of(waiting.first.stamp)] > 1
+        company = resuming[timeline.scan_of(waiting.first.stamp)]
         leap = waiting.first.stamp - closed
-        if fell_silent is None:
-            return leap <= step or (known and (in_company or leap <= LONGEST_GAP_RUN))
-        if in_company:
-            in_turn = waiting.first.received >= fell_silent
-            return in_turn and leap <= (LONGEST_GAP_RUN if known else step)
-        return waiting.first.received > fell_silent and leap <= step
+        if fell_silent is not None and waiting.first.received < fell_silent:
+            return False
+        if company > max(len(left_behind), 1):
+            return True
+        goes_on = waiting.newest.stamp - waiting.first.stamp >= step
+        in_earnest = (
+            fell_silent is None or company > 1 or (goes_on and waiting.first.received > fell_silent)
+        )
+        return leap <= (LONGEST_GAP_RUN if known and in_earnest else step)
 
     return [s.waiting for s in heard if s.waiting and believed(s.waiting, s.before is not None)]
 

@@ -24,13 +24,15 @@ class Gate:
         self._timeline = timeline
         self._wait = timedelta(seconds=wait_s)
         self._ticks: tuple[Tick, ...] = ()
+        self._began: datetime | None = None
 
     async def open_scan(self, closed: datetime | None, now: datetime) -> OpenScan | None:
         """The first scan after `closed` that has readings, and when it closes."""
         step = self._timeline.step
         heard = await self._readings.heard(closed, horizon(closed, now))
         clock = site_clock(heard, closed, self._timeline)
-        self._ticks = ticks_after(self._ticks, clock, closed, now, step)
+        self._began = min(self._began or now, now)  # the wall clock may have been set back
+        self._ticks = ticks_after(self._ticks, clock, closed, self._began, step)
         stamps = [sensor.waiting.first.stamp for sensor in heard if sensor.waiting]
         if not stamps:
             return None

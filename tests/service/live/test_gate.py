@@ -93,17 +93,42 @@ def test_with_a_dead_sensor_only_the_newest_scan_waits(site):
 
 @at_any_age
 @pytest.mark.parametrize("alive", [12, 11, 4])
-def test_readings_each_minute_all_reach_their_scan(site, start, alive):
+def test_readings_each_minute_reach_their_scan(site, start, alive):
     site.now = start
     for minute in range(1, 31):
         site.until(start + minute * MINUTE)
         site.post((T0 + minute * MINUTE, TAGS[:alive]))
     site.idle(WAIT)
     assert site.scans == [1, 2]
-    assert [len(readings) for readings in site.taken.values()] == [15 * alive] * 2
+    # Old stamps show that they come in real time only once the wait has closed their first scan.
+    first = 15 if start == T0 else 1
+    assert [len(readings) for readings in site.taken.values()] == [first * alive, 15 * alive]
 
 
-def test_a_feed_that_stops_inside_a_window_closes_it_when_its_end_would_have_come(site):
+@pytest.mark.parametrize("alive", [12, 11, 6, 1])
+@pytest.mark.parametrize("off", [0 * MINUTE, -14 * MINUTE], ids=["on the scan", "before it"])
+@pytest.mark.parametrize(("whole_scans", "one_body"), [(0, True), (3, True), (3, False)])
+def test_a_last_scan_with_old_stamps_closes_after_the_wait(site, alive, off, whole_scans, one_body):
+    bodies = [rows(range(-whole_scans, 0), off=off), rows([0], TAGS[:alive], off)]
+    for body in [bodies[0] + bodies[1]] if one_body else bodies:
+        site.post(*body)
+    site.idle(WAIT - SECOND)
+    assert (0 in site.scans) == (alive == len(TAGS) and not off)
+    site.idle(SECOND)
+    assert site.scans == list(range(-whole_scans, 1))
+
+
+def test_old_stamps_that_keep_coming_keep_their_scan_open(site):
+    for minute in range(-14, 0):
+        site.post((T0 + minute * MINUTE, TAGS))
+        site.idle(WAIT - SECOND)
+    assert site.scans == []
+    site.idle(SECOND)
+    assert (site.scans, site.late) == ([0], 0)
+
+
+def test_a_live_feed_that_stops_inside_a_window_closes_it_when_its_end_would_have_come(site):
+    site.now = T0 - 5 * MINUTE
     site.post((T0 - 5 * MINUTE, TAGS))
     site.idle(5 * MINUTE + WAIT - SECOND)
     assert site.scans == []
@@ -115,7 +140,9 @@ def test_a_feed_that_stops_inside_a_window_closes_it_when_its_end_would_have_com
 @pytest.mark.parametrize("tags", [1, 2])
 @pytest.mark.parametrize("off", [3 * DAY, 2 * HOUR, -3650 * DAY], ids=["days", "hours", "years"])
 def test_a_wrong_clock_moves_no_scan_even_as_the_very_first_reading(site, start, tags, off):
-    site.now = start - 2 * WAIT
+    # Until most sensors have been heard, only the wall clock can show up a wrong one.
+    from_the_future = start == T0 and off > STEP
+    site.now = start - (2 * WAIT if from_the_future else WAIT - SECOND)
     for n in range(12):
         site.post(*rows([n], TAGS[:tags], off))
         site.until(start + n * STEP)
@@ -138,20 +165,34 @@ def test_a_slightly_fast_clock_does_not_make_everyone_else_late(site, off):
     assert (site.scans, site.late) == (list(range(6)), 0)
 
 
-@pytest.mark.parametrize("off", [2 * HOUR, 3 * DAY, -3650 * DAY])
-def test_a_wrong_clock_inside_a_file_adds_no_scan(site, off):
+@pytest.mark.parametrize(
+    ("now", "off"),
+    [(T0 + 15 * STEP, 6 * HOUR), (LONG_AFTER, 3 * DAY), (LONG_AFTER, -3650 * DAY)],
+    ids=["hours", "days", "years"],
+)
+def test_a_wrong_clock_inside_a_file_adds_no_scan(site, now, off):
+    site.now = now
     site.post(*rows(range(16), TAGS[1:]), *rows(range(16), TAGS[:1], off))
     site.idle(DAY)
     assert site.scans == list(range(16))
 
 
-@pytest.mark.parametrize("off", [3 * DAY, -3650 * DAY])
-def test_a_wrong_clock_that_talks_alone_for_hours_moves_nothing(site, off):
+def test_a_clock_in_the_future_that_talks_alone_for_hours_moves_nothing(site):
     site.now = T0
     for n in range(16):
-        site.post(*rows([n], TAGS[:1], off), *rows([n] if n == 8 else [], TAGS[1:]))
+        site.post(*rows([n], TAGS[:1], 3 * DAY), *rows([n] if n == 8 else [], TAGS[1:]))
         site.idle(STEP)
     assert site.scans == [8]
+
+
+@pytest.mark.parametrize("true", [11, 2])
+def test_a_clock_in_the_past_that_starts_a_site_costs_no_true_reading(site, true):
+    site.now = T0
+    for n in range(8):
+        site.post(*rows([n], TAGS[:1], -3650 * DAY), *rows([n] if n >= 4 else [], TAGS[-true:]))
+        site.idle(STEP)
+    assert [scan for scan in site.scans if scan >= 0] == [4, 5, 6, 7]
+    assert [len(site.taken[T0 + n * STEP]) for n in range(4, 8)] == [true] * 4
 
 
 def test_a_gateway_that_stamps_everything_years_ahead_does_not_end_the_site(site):
@@ -163,8 +204,10 @@ def test_a_gateway_that_stamps_everything_years_ahead_does_not_end_the_site(site
     assert (site.scans, site.late) == ([0, 1], 0)
 
 
-def test_a_minority_works_through_a_backlog_after_one_wait(site):
-    site.post(*rows(range(30), TAGS[:2]))
+@pytest.mark.parametrize("alive", [1, 2])
+@pytest.mark.parametrize("whole_scans", [0, 3])
+def test_a_minority_works_through_a_backlog_after_one_wait(site, alive, whole_scans):
+    site.post(*rows(range(whole_scans)), *rows(range(whole_scans, 30), TAGS[:alive]))
     site.idle(WAIT)
     assert site.scans == list(range(30))
 
@@ -183,6 +226,16 @@ def test_the_survivors_of_an_outage_go_on_through_gaps(site, survivors):
         site.post(*rows([n], TAGS[:survivors]))
         site.idle(WAIT)
         assert site.scans[-1] == n
+
+
+def test_one_sensor_that_leaps_ahead_is_followed_only_if_it_goes_on(site):
+    site.post(*rows([0]))
+    site.post(*rows([5], TAGS[:1]))
+    site.idle(HOUR)
+    assert site.scans == [0]
+    site.post(*rows([6], TAGS[:1]))
+    site.idle(WAIT)
+    assert site.scans == [0, 5, 6]
 
 
 def test_survivors_in_the_same_file_as_the_outage_go_on(site):
