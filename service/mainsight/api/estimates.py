@@ -18,6 +18,7 @@ from mainsight.api.schemas import (
     column,
 )
 from mainsight.api.served import Served, ServedSite
+from mainsight_adapters.files.cells import time_cell
 from mainsight_core.results import Quantity
 
 _MOST_SCANS = 100_000
@@ -41,7 +42,7 @@ async def get_latest_estimate(
 @router.get("/estimates", response_model=EstimateMessage)
 async def get_estimate(
     served: Served,
-    time: Annotated[str, Query(description=f"A scan's time. {TIME_HELP}")],
+    time: Annotated[str, Query(min_length=1, description=f"A scan's time. {TIME_HELP}")],
     quantity: Quantities = None,
     element: Elements = None,
 ) -> Response:
@@ -116,6 +117,7 @@ async def get_forecast(served: Served) -> Outlook:
 async def _estimate(
     served: ServedSite, time: datetime | None, names: Sequence[str], elements: Sequence[str]
 ) -> Response:
+    names, elements = list(filter(None, names)), list(filter(None, elements))
     quantities = [quantity_of(name) for name in names] or list(Quantity)
     text = None
     if time and not names and not elements:
@@ -135,9 +137,5 @@ async def _refuse_absent(served: ServedSite, time: datetime | None) -> NoReturn:
         raise HTTPException(404, "the site has no scan yet")
     before = [summary.time for summary in await scans.summaries(None, time, 1)]
     nearest = before + (await scans.times_after(time, 1) if before else first)
-    listed = " and ".join(map(_written, nearest))
-    raise HTTPException(404, f"there is no scan at {_written(time)}; the nearest: {listed}")
-
-
-def _written(time: datetime) -> str:
-    return time.isoformat().replace("+00:00", "Z")
+    listed = " and ".join(map(time_cell, nearest))
+    raise HTTPException(404, f"there is no scan at {time_cell(time)}; the nearest: {listed}")

@@ -20,7 +20,7 @@ _OFFSET_WITHOUT_PLUS = re.compile(r"(.{8,10}[T ]\d[\d:.,]+) (\d\d(?::?\d\d)?)")
 
 
 def time_of(parameter: str, text: str | None, served: ServedSite) -> datetime | None:
-    if text is None:
+    if not text:
         return None
     mended = _OFFSET_WITHOUT_PLUS.fullmatch(text)
     try:

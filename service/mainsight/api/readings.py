@@ -73,7 +73,7 @@ def _check_plain(request: Request) -> None:
 
 def _check_understood(batch: Batch, place: str) -> None:
     """A body in which nothing even has the form of a reading must not look like a success."""
-    formless = all(isinstance(r, Malformed) or r.tag is None for r in batch.rejects)
+    formless = all(isinstance(reject, Malformed) for reject in batch.rejects)
     if batch.rejects and formless and not batch.readings:
         shown = batch.rejects[:_MOST_FAULTS]
         raise InputError(

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from mainsight.live.gate import Gate, OpenScan
 from mainsight.ports import Estimator, Feed, ReadingStore, ScanStore
+from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.errors import MainsightError
 from mainsight_core.history import Intake
@@ -128,5 +129,5 @@ class ScanLoop:
         if failed or estimate.status is not self._last_status:
             level = logging.INFO if estimate.status is ScanStatus.OK else logging.WARNING
             said = "; ".join((estimate.status.value, *estimate.reasons))
-            _log.log(level, "%s: scan %s is %s", self._site.name, estimate.time.isoformat(), said)
+            _log.log(level, "%s: scan %s is %s", self._site.name, time_cell(estimate.time), said)
         self._last_status = estimate.status

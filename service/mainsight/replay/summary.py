@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mainsight.replay.check_sensors import check_scores
 from mainsight.replay.loop import ScanResult
-from mainsight_adapters.files.results.cells import time_cell
+from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.telemetry.recording import ReadingCounts
 from mainsight_core.results import ScanStatus, Verdict

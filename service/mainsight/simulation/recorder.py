@@ -9,7 +9,7 @@ from typing import TextIO
 
 from mainsight.simulation.plant import PlantScan
 from mainsight.simulation.truth import true_quantities
-from mainsight_adapters.files.results.cells import DECIMALS, time_cell
+from mainsight_adapters.files.cells import DECIMALS, time_cell
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.tables import as_text_cell
 from mainsight_core.errors import Fault, InputError

@@ -13,7 +13,7 @@ import numpy as np
 
 from mainsight.simulation.plant import PlantScan
 from mainsight.simulation.truth import true_quantities
-from mainsight_adapters.files.results.cells import time_cell
+from mainsight_adapters.files.cells import time_cell
 from mainsight_core.errors import MainsightError
 from mainsight_core.results import Quantity, ScanStatus
 from mainsight_core.site import Site

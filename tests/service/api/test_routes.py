@@ -53,6 +53,14 @@ def test_filters_and_series_pick_from_the_same_numbers(service):
         assert series[key][-1] == picked["flow"][key][0] == flow[key][flow["element"].index("110")]
 
 
+def test_a_blank_option_counts_as_absent(service):
+    head = {"quantity": "head", "element": "12"}
+    assert service.get("series", **head, **{"from": "", "to": ""}) == service.get("series", **head)
+    assert service.get("estimates/latest", quantity="", element="") == service.get(
+        "estimates/latest"
+    )
+
+
 @pytest.mark.parametrize(
     "written",
     [
@@ -71,6 +79,7 @@ def test_a_time_is_understood_with_a_bare_plus_and_in_the_sites_zone(service, wr
     [
         ("net2/scans", 404, "did you mean 'net1'"),
         ("net1/estimates", 422, "time: Field required"),
+        ("net1/estimates?time=", 422, "time: "),
         ("net1/estimates?time=yesterday", 422, "cannot read the time 'yesterday'"),
         ("net1/estimates?time=0001-01-01", 422, "cannot read the time"),
         ("net1/estimates?time=2024-03-04T00:20Z", 404, f"{stamp(1)} and {stamp(2)}"),
@@ -145,6 +154,8 @@ def test_each_reading_is_accounted_for_and_the_wait_closes_a_scan(service):
         ("application/json", b"[" * 100_000, 422, "nested too deeply"),
         ("application/json", b"42", 422, "expected an object"),
         ("application/json", b'{"P12": 117}', 422, "item 0: it has no"),
+        ("application/json", b'{"tag": "P12", "value": 117}', 422, 'it has no "time"'),
+        ("application/json", b'{"tag": "P12", "time": "soon", "value": 1}', 422, "cannot read"),
         ("text/csv", b"time,P12\nsoon,117\n", 422, "line 2: cannot read the time"),
         ("text/csv", b"", 422, "the request body"),
         ("text/csv", b"a,b\n1,2\n", 422, "the request body"),

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from mainsight_adapters.files.results.cells import DECIMALS, time_cell
+from mainsight_adapters.files.cells import DECIMALS, time_cell
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.tables import as_text_cell
 from mainsight_core.arrays import FloatArray

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self, TextIO
 
-from mainsight_adapters.files.results.cells import DECIMALS, time_cell
+from mainsight_adapters.files.cells import DECIMALS, time_cell
 from mainsight_adapters.files.results.estimates import CsvEstimates, ParquetEstimates, unfinished
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.tables import as_text_cell

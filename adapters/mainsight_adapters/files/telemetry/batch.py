@@ -18,7 +18,7 @@ class Reject:
 
 
 class Malformed(Reject):
-    """A row that shows the table to be broken, or misunderstood. In a file, it stops the run."""
+    """A row or item that lacks the form of a reading. In a file, it stops the run."""
 
 
 @dataclass(frozen=True, slots=True)

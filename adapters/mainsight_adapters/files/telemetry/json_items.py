@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from mainsight_adapters.files.site import SiteConfig
-from mainsight_adapters.files.telemetry.batch import Batch, Item, Reject
+from mainsight_adapters.files.telemetry.batch import Batch, Item, Malformed, Reject
 from mainsight_adapters.files.telemetry.clock_changes import StampOrder
 from mainsight_adapters.files.telemetry.date_order import DateEvidence
 from mainsight_adapters.files.telemetry.quality import is_good
@@ -20,6 +20,10 @@ _REQUIRED = ("tag", "time", "value")
 _SHAPE = 'an object with "tag", "time" and "value"'
 
 
+class _UnknownTag(ValueError):
+    """The item has the form of a reading, but is not of this site."""
+
+
 def parse_json(data: bytes, config: SiteConfig, name: str = "the request body") -> Batch:
     """Each bad item is rejected with its reason, and the rest stand."""
     entries = _entries(data, name)
@@ -31,10 +35,11 @@ def parse_json(data: bytes, config: SiteConfig, name: str = "the request body") 
     for index, entry in enumerate(entries):
         try:
             fields = _fields(entry)
-            sensor, stamp = _sensor(fields["tag"], tags), _stamp(fields["time"], stamps)
+            stamp, sensor = _stamp(fields["time"], stamps), _sensor(fields["tag"], tags)
         except ValueError as error:
             tag = entry.get("tag") if isinstance(entry, dict) else None
-            items[index] = Reject(
+            kind = Reject if isinstance(error, _UnknownTag) else Malformed
+            items[index] = kind(
                 index, _printable(tag) if isinstance(tag, str) else None, str(error)
             )
         else:
@@ -81,7 +86,7 @@ def _sensor(tag: object, tags: Tags) -> Sensor:
     if not isinstance(tag, str):
         raise ValueError(f'"tag" must be text, not {_shown(tag)}')
     if tag not in tags.exact:
-        raise ValueError(tags.why_unknown(_printable(tag)))
+        raise _UnknownTag(tags.why_unknown(_printable(tag)))
     return tags.exact[tag]
 
 

@@ -7,6 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Self
 
+from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.telemetry.batch import Flagged, Malformed, Reject
@@ -18,6 +19,7 @@ from mainsight_core.telemetry.gather import gather, scan_times_after
 from mainsight_core.telemetry.readings import Reading, ScanReadings
 
 _MOST_FAULTS_A_FILE = 5  # one wrong setting spoils every line
+_NO_READINGS = "there are no readings of this site's tags"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Recording:
     def __init__(self, config: SiteConfig, paths: Iterable[Path]) -> None:
         self._site = config.site
         self._bad, self._skipped = Tally("taken as bad"), Tally("skipped")
+        self._empty: list[str] = []  # files with a header and no values
         self._spool = Spool([sensor.tag for sensor in config.site.sensors])
         try:
             tables = self._load(config, paths)
@@ -57,6 +60,7 @@ class Recording:
         self.counts = ReadingCounts(good, bad, repeated, self._skipped.count)
         self.warnings: tuple[Fault, ...] = (
             *(warning for table in tables for warning in table.warnings),
+            *(Fault(_NO_READINGS, name) for name in self._empty),
             *self._skipped.warnings(),
             *self._bad.warnings(),
             *self._conflict_warning(conflicts),
@@ -98,6 +102,8 @@ class Recording:
                 self._spool.add(self._readings(table, tables))
             except InputError as error:
                 faults.extend(error.faults)
+        if not faults and len(self._empty) == len(tables):
+            faults = [Fault(_NO_READINGS, name) for name in self._empty]
         if faults or not tables:
             raise InputError(*faults or [Fault("no telemetry file was given")])
         return tables
@@ -124,12 +130,11 @@ class Recording:
         if malformed > len(faults):
             faults.append(Fault(f"and {malformed - len(faults):,} more faults", table.name))
         if not faults and not kept:
-            cause = "there are no readings of this site's tags"
             if first_reject is None:
-                raise InputError(Fault(cause, table.name))
-            faults.append(
-                Fault(f"{cause}: {first_reject.reason}", table.name, first_reject.position)
-            )
+                self._empty.append(table.name)
+            else:
+                cause = f"{_NO_READINGS}: {first_reject.reason}"
+                faults.append(Fault(cause, table.name, first_reject.position))
         if faults:
             raise InputError(*faults)
 
@@ -146,19 +151,15 @@ class Recording:
             return count, []
         start, end = max(gaps, key=lambda gap: gap[1] - gap[0])
         others = f", the longest of {len(gaps)} such gaps" if len(gaps) > 1 else ""
-        cause = f"there are no readings, and so no scans, between {_utc(start)} and {_utc(end)}"
-        return count, [Fault(cause + others)]
+        period = f"{time_cell(start)} and {time_cell(end)}"
+        return count, [Fault(f"there are no readings, and so no scans, between {period}{others}")]
 
     def _conflict_warning(self, count: int) -> list[Fault]:
         first = self._spool.first_conflict()
         if first is None:
             return []
         cause = (
-            f"{first[0]} has different values for {_utc(first[1])} ({count:,} such conflicts in "
-            "all); the first stands, taking files in the order of their names"
+            f"{first[0]} has different values for {time_cell(first[1])} ({count:,} such conflicts "
+            "in all); the first stands, taking files in the order of their names"
         )
         return [Fault(cause)]
-
-
-def _utc(time: datetime) -> str:
-    return time.isoformat().replace("+00:00", "Z")

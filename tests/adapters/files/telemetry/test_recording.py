@@ -71,10 +71,17 @@ def test_a_short_gap_is_filled_with_empty_scans_and_a_long_one_reported(london, 
         assert "no scans, between 2026-01-15T00:45:00Z and" in recording.warnings[0].cause
 
 
+def test_a_file_with_only_its_header_is_a_fault_alone_and_a_warning_among_others(london, tmp_path):
+    empty, full = written(tmp_path, "time,P1\n", f"time,P1\n{START},1")
+    with pytest.raises(InputError, match=r"0\.csv: there are no readings"):
+        Recording(london, [empty])
+    with Recording(london, [empty, full]) as recording:
+        assert [scan.values[0] for scan in recording] == [1]
+        assert str(recording.warnings[0]).startswith(f"{empty}: there are no readings")
+
+
 def test_the_faults_of_every_file_come_at_once_before_any_scan(london, tmp_path):
-    paths = written(
-        tmp_path, f"time,P1\n{START},1\nnoon,2", "time,P1\n", f"time,tag,value\n{START},P9,1"
-    )
+    paths = written(tmp_path, f"time,P1\n{START},1\nnoon,2", "", f"time,tag,value\n{START},P9,1")
     with pytest.raises(InputError) as caught:
         next(scans_from_files(london, [*paths, tmp_path / "absent.csv"]))
     faults = {fault.file: fault for fault in caught.value.faults}

@@ -1,4 +1,4 @@
-"""How times and numbers are spelled in the CSV files that we write."""
+"""How times and numbers are spelled in the CSV files and messages that we write."""
 
 from datetime import UTC, datetime
 
@@ -7,4 +7,4 @@ DECIMALS = 9
 
 
 def time_cell(time: datetime) -> str:
-    return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
