@@ -91,7 +91,7 @@ class Rig:
 
     def plant(self, count, factors=lambda scan: 1.0):
         """True states under the model's controls, with all demands scaled scan by scan."""
-        conditions = nominal_conditions(self.network, 0)
+        conditions = nominal_conditions(self.network, 0, self.site.closed, self.site.unknown_loss)
         free = np.zeros(len(self.link), dtype=bool)
         with self.solver() as solver:
             for scan in range(count):

@@ -28,7 +28,6 @@ from mainsight_core.site import Site
 from mainsight_core.telemetry.readings import ScanReadings
 from mainsight_core.timeline import DAY_S
 
-_LONGEST_CARRY_SCANS = 4  # over a longer gap, the last flows say little about the tanks
 _NUMERICAL_FAILURES = (SolverError, np.linalg.LinAlgError, FloatingPointError)
 
 
@@ -50,7 +49,7 @@ class Scanner:
 
     def scan(self, state: ScanState, readings: ScanReadings) -> tuple[ScanState, Estimate]:
         """A scan that cannot be solved comes back as failed, and leaves the state as it was."""
-        oldest_s = readings.time.timestamp() - _LONGEST_CARRY_SCANS * self.site.timeline.step_s
+        oldest_s = readings.time.timestamp() - DAY_S  # older flows say nothing about the tanks
         recent = state.memory is not None and state.memory.time_s >= oldest_s
         for memory in (state.memory, None) if recent else (None,):  # a warm start can be a bad one
             try:
@@ -90,7 +89,7 @@ class Scanner:
             demand_filter.forecast(self.demand_model, ensemble, ahead_s)
             for ahead_s in sorted({site.timeline.step_s, DAY_S})
         )
-        memory = remember(state.memory, time, found, fits, boundary.reports, spread)
+        memory = remember(state.memory, time, found, fits, boundary, spread)
         status = ScanStatus.DEGRADED if reasons else ScanStatus.OK
         return (
             ScanState(ensemble, scales_after(scales, found), memory),

@@ -35,6 +35,10 @@ class Timeline:
         since_monday = int((self.wall_clock(time) - _A_MONDAY).total_seconds())
         return (since_monday - self.start_clock_s) % WEEK_S
 
+    def is_time_zero(self, time: datetime) -> bool:
+        """Whether this is the very moment that the model's initial levels and statuses describe."""
+        return self.model_start is not None and self.model_seconds(time) == 0
+
     @cached_property
     def _origin(self) -> datetime:
         """A local midnight, so that hourly scans fall on the hour in half-hour time zones too."""

@@ -46,8 +46,9 @@ def read_network(path: Path) -> Network:
         nodes, links = _nodes(project, units), _links(project, units, formula)
         junctions = int((nodes.kind == NodeKind.JUNCTION).sum())
         controls = controls_of(project, links)
-        controlled = links.speed_pattern > 0
-        controlled[[control.link for control in controls] + ruled_links(project)] = True
+        ruled = np.isin(np.arange(len(links.ids)), ruled_links(project))
+        controlled = ruled | (links.speed_pattern > 0)
+        controlled[[control.link for control in controls]] = True
         start_clock_s = en.gettimeparam(handle, en.STARTTIME)
         return Network(
             nodes=nodes,
@@ -61,6 +62,7 @@ def read_network(path: Path) -> Network:
             initial_commands=initial_commands(project, links),
             schedule=schedule_of(controls, start_clock_s),
             controlled=controlled,
+            ruled=ruled,
             start_clock_s=start_clock_s,
             units=units,
         )

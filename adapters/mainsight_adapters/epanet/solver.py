@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from epanet import toolkit as en
 
-from mainsight_adapters.epanet.controls import controls_of, ruled_links
+from mainsight_adapters.epanet.controls import controls_of
 from mainsight_adapters.epanet.inputs import Inputs
 from mainsight_adapters.epanet.project import Project
 from mainsight_adapters.epanet.report import unsolvable_place
@@ -51,7 +51,6 @@ class EpanetSolver:
         self._handle = handle = self._project.handle
         self._controls = controls_of(self._project, network.links)
         self._running = np.ones(len(self._controls), dtype=bool)
-        self._has_rules = bool(ruled_links(self._project))
         self._inputs = Inputs(self._project, network, unknown_loss)
         self._has_leaks = bool(
             (network.outflows.leak_fixed + network.outflows.leak_expanding).any()
@@ -76,7 +75,7 @@ class EpanetSolver:
 
     def solve(self, conditions: Conditions, *, cold: bool = False) -> Snapshot:
         self._run_controls(np.zeros(len(self._controls), dtype=bool))
-        supplied = self._supplied(conditions.commands.mode != Mode.CLOSED)
+        supplied = self._supplied(~conditions.commands.is_shut)
         self._balance(conditions, supplied, cold=cold)
         state = self._link_states()
         reached = self._supplied(state != LinkState.CLOSED)
@@ -92,7 +91,7 @@ class EpanetSolver:
 
     def advance(self, conditions: Conditions, start_s: int, end_s: int, held: BoolArray) -> Advance:
         handle, given = self._handle, conditions.commands
-        shut = given.mode == Mode.CLOSED
+        shut = given.is_shut
         obeyed = [
             not held[c.link] or (c.mode == Mode.CLOSED) == shut[c.link] for c in self._controls
         ]
@@ -107,9 +106,9 @@ class EpanetSolver:
         while now < end:
             en.settimeparam(handle, en.HYDSTEP, end - now)
             now += max(en.nextH(handle), 1)
-            if self._has_rules:
+            if self._network.ruled.any():
                 ruled = self._read_commands()
-                undo = held & ((ruled.mode == Mode.CLOSED) != shut)
+                undo = held & (ruled.is_shut != shut)
                 self._inputs.write_commands(
                     LinkCommands(np.where(undo, given.mode, ruled.mode), ruled.setting)
                 )

@@ -30,7 +30,8 @@ class Doubts:
     near_limit_m: FloatArray  # (tanks,): the limit that a tank may have reached, else NaN
     otherwise: LinkCommands  # what each link would be doing if its command were wrong
     reported: BoolArray  # (links,): the command comes from telemetry, not the model's controls
-    near_switching: BoolArray  # (links,): its control may or may not have fired
+    undecided: BoolArray  # (links,): the controls allow it either state
+    rise_per_flow: FloatArray  # (tanks,): m of level for each m3/s more since the last scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +44,27 @@ class Choice:
 def best_alternative(problem: Problem, doubts: Doubts, solver: Solver, start: FloatArray) -> Choice:
     """The problem with its likeliest tank and link states, screened at `start`."""
 
-    def better(best: Choice, change: Callable[[Problem], Problem], odds: float) -> Choice:
-        other = change(best.problem)
+    def better(
+        best: Choice,
+        change: Callable[[Problem], Problem],
+        odds: float = _ODDS_FOR_THE_DEFAULT,
+        ruled_out: float = _RULED_OUT,
+        *,
+        since_last_scan: bool = False,
+    ) -> Choice:
+        other, known = change(best.problem), best.screened.system.tangent.point
         try:
             point = other.point(solver, start)
-            known = best.screened.system.tangent.point.state
-            if np.allclose(point.state, known, rtol=0, atol=_SAME_STATE, equal_nan=True):
+            if np.allclose(point.state, known.state, rtol=0, atol=_SAME_STATE, equal_nan=True):
                 return best
+            if since_last_scan:
+                other = _refilled(other, doubts, point.snapshot.flow_m3s - known.snapshot.flow_m3s)
             screened = screen(other, other.tangent(point))
         except SolverError:
             return best
         lead = best.screened.score - screened.score - odds
         winner = Choice(other, screened, best.rivals) if lead > 0 else best
-        if abs(lead) > _RULED_OUT:
+        if abs(lead) > ruled_out:
             return winner
         shift = np.nan_to_num(_foreseen(screened) - _foreseen(best.screened))
         return replace(winner, rivals=(*best.rivals, -shift if lead > 0 else shift))
@@ -63,21 +72,23 @@ def best_alternative(problem: Problem, doubts: Doubts, solver: Solver, start: Fl
     best = Choice(problem, screen(problem, problem.tangent(problem.point(solver, start))))
     tanks = np.flatnonzero(~np.isnan(doubts.near_limit_m)).tolist()
     for tank in tanks:
-        best = better(best, partial(_flip_tank, doubts, tank), _ODDS_FOR_THE_DEFAULT)
+        best = better(best, partial(_flip_tank, doubts, tank))
     if len(tanks) > 1 and not best.screened.untroubled:
         # Tanks on one main fill together, and no single change may show that.
-        best = better(best, partial(_all_at_limits, doubts), _ODDS_FOR_THE_DEFAULT)
+        best = better(best, partial(_all_at_limits, doubts))
         for tank in tanks:
-            best = better(best, partial(_flip_tank, doubts, tank), _ODDS_FOR_THE_DEFAULT)
-    for link in np.flatnonzero(doubts.near_switching).tolist():
-        best = better(best, partial(_flip_link, doubts, link), _ODDS_FOR_THE_DEFAULT)
+            best = better(best, partial(_flip_tank, doubts, tank))
+    for link in np.flatnonzero(doubts.undecided).tolist():
+        best = better(best, partial(_flip_link, doubts, link), since_last_scan=True)
 
-    # A report counts as one more reading, and wins a tie with a meter that contradicts it.
-    for_a_report = problem.parameters.site.estimator.reject_sigmas**2 + _ODDS_FOR_THE_CONTROLS
+    # A report counts as one more reading. It wins a tie with a meter that contradicts it, but
+    # then either may be the wild one, so the loser stays a rival.
+    a_reading = problem.parameters.site.estimator.reject_sigmas**2
     for link in _suspect_links(best, doubts):
         if not best.screened.untroubled:
-            odds = for_a_report if doubts.reported[link] else _ODDS_FOR_THE_CONTROLS
-            best = better(best, partial(_flip_link, doubts, link), odds)
+            odds = _ODDS_FOR_THE_CONTROLS + a_reading * doubts.reported[link]
+            ruled_out = a_reading if doubts.reported[link] else _RULED_OUT
+            best = better(best, partial(_flip_link, doubts, link), odds, ruled_out)
     return best
 
 
@@ -87,6 +98,13 @@ def _foreseen(screened: Screened) -> FloatArray:
     step = (screened.values - tangent.point.values)[:, None]
     change = parameters.change(tangent.point.values, tangent.linearisation, step)
     return tangent.point.state + tangent.linearisation.respond(change)[:, 0]
+
+
+def _refilled(problem: Problem, doubts: Doubts, more_flow_m3s: FloatArray) -> Problem:
+    """With the levels to which these other flows would have carried the tanks."""
+    mean, network = problem.prior.mean.copy(), problem.parameters.site.network
+    mean[problem.prior.unknowns.level] += doubts.rise_per_flow * network.tank_inflows(more_flow_m3s)
+    return replace(problem, prior=replace(problem.prior, mean=mean))
 
 
 def _flip_tank(doubts: Doubts, tank: int, problem: Problem) -> Problem:
@@ -100,12 +118,9 @@ def _all_at_limits(doubts: Doubts, problem: Problem) -> Problem:
 
 
 def _flip_link(doubts: Doubts, link: int, problem: Problem) -> Problem:
-    commands = problem.parameters.nominal.commands
-    mode, setting = commands.mode.copy(), commands.setting.copy()
-    mode[link], setting[link] = doubts.otherwise.mode[link], doubts.otherwise.setting[link]
-    return replace(
-        problem, parameters=problem.parameters.with_commands(LinkCommands(mode, setting))
-    )
+    is_link = np.arange(len(doubts.reported)) == link
+    commands = problem.parameters.nominal.commands.with_those_of(doubts.otherwise, is_link)
+    return replace(problem, parameters=problem.parameters.with_commands(commands))
 
 
 def _suspect_links(choice: Choice, doubts: Doubts) -> Iterator[int]:

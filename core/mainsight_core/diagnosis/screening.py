@@ -13,7 +13,6 @@ from mainsight_core.estimation.linear import LinearSystem
 from mainsight_core.estimation.problem import Problem, Tangent
 
 # Scores are on the scale of chi-square: twice a log likelihood ratio.
-_ODDS_AGAINST_A_JUMP = 9.0
 _AS_GOOD = 4.0  # suspects this close to the best cannot be told from it
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal variable
 _BENEFIT_OF_DOUBT = 5  # well-behaved readings imagined beside the real ones
@@ -22,7 +21,7 @@ _BENEFIT_OF_DOUBT = 5  # well-behaved readings imagined beside the real ones
 @dataclass(frozen=True, eq=False)
 class Screened:
     system: LinearSystem  # without the rejected readings, and with its prior widened
-    surprise: FloatArray  # (zones + tanks,): the standard deviation added to each
+    surprise: FloatArray  # (jumping unknowns,): the standard deviation added to each
     rejected_sigmas: FloatArray  # how far each rejected reading lay from the rest; NaN if cut off
     values: FloatArray  # of the unknowns, at the linearised minimum
     score: float  # minus twice the log likelihood, with a price on each rejection and each jump
@@ -33,40 +32,56 @@ class Screened:
 
 
 def screen(problem: Problem, tangent: Tangent) -> Screened:
-    innovations = problem.innovations(tangent, tangent.point)
+    measurements, innovations = problem.measurements, problem.innovations(tangent, tangent.point)
     system = LinearSystem.of(problem, tangent, ~np.isnan(innovations))
     threshold = problem.parameters.site.estimator.reject_sigmas**2
     sigmas = np.where(system.used, 0.0, np.nan)
-    surprise = np.zeros(len(problem.slack))
-    price = float(np.sum(threshold + np.log(problem.measurements.variance[~system.used])))
+    surprise = np.zeros(len(problem.jumps.size))
+    price = float(np.sum(threshold + np.log(measurements.variance[~system.used])))
 
-    while True:
+    while system.used.any():
         pull = system.precision @ np.where(system.used, innovations, 0.0)
         misses = _leave_one_out(system.precision, pull)
         worst, wild = _wildest(system, pull, misses, threshold)
-        insistence = problem.measurements.insistence[worst] if system.used.any() else 0.0
-        jumps = np.where(surprise > 0, 0.0, problem.slack * insistence)
-        gains = _gains_from(system, pull, jumps)
+        rejections, is_logger = measurements.rejections[worst], measurements.is_logger[worst]
+        sizes, odds = problem.jumps.offered(rejections, is_logger, threshold)
+        sizes = np.where(surprise > 0, 0.0, sizes)
+        gains = _gains_from(system, pull, sizes) - odds
         if gains.max(initial=0) > max(wild, 0):
-            chosen = np.where(gains > gains.max() - _AS_GOOD, jumps, 0.0)
+            chosen = np.where(gains > gains.max() - _AS_GOOD, sizes, 0.0)
             system, surprise = system.widened(chosen), surprise + chosen
-            price += _ODDS_AGAINST_A_JUMP
+            price += odds[np.argmax(gains)]
             continue
-        if not wild > 0:
-            # A bound can leave a reading unexplained too, such as one that needs negative demand.
-            values = system.minimum(innovations)
-            left = innovations - (values - problem.prior.mean) @ tangent.jacobian
-            unexplained = np.where(system.used, left**2 / problem.measurements.variance, 0.0)
-            if not (unexplained > threshold + misses**2).any():
-                break
-            worst, misses = int(np.argmax(unexplained - misses**2)), np.sqrt(unexplained)
-        sigmas[worst] = misses[worst]
-        price += threshold - np.log(system.precision[worst, worst])
-        system = system.using(system.used & (np.arange(len(pull)) != worst))
+        culprit = (
+            (worst, misses[worst])
+            if wild > 0
+            else _beyond_bounds(system, innovations, misses, threshold)
+        )
+        if culprit is None:
+            break
+        row, sigmas[row] = culprit
+        price += threshold - np.log(system.precision[row, row])
+        system = system.using(system.used & (np.arange(len(pull)) != row))
 
+    values, residuals = _linear_fit(system, innovations)
     spread = np.linalg.slogdet(system.covariance[np.ix_(system.used, system.used)])[1]
-    score = price + system.problem.cost(values, left, system.used) + spread
+    score = price + system.problem.cost(values, residuals, system.used) + spread
     return Screened(system, surprise, sigmas, values, score)
+
+
+def _linear_fit(system: LinearSystem, innovations: FloatArray) -> tuple[FloatArray, FloatArray]:
+    values = system.minimum(innovations)
+    return values, innovations - (values - system.problem.prior.mean) @ system.tangent.jacobian
+
+
+def _beyond_bounds(
+    system: LinearSystem, innovations: FloatArray, misses: FloatArray, threshold: float
+) -> tuple[int, float] | None:
+    """A reading that only the impossible explains, such as a negative demand, and its sigmas."""
+    residuals = np.where(system.used, _linear_fit(system, innovations)[1], 0.0)
+    sigmas = abs(residuals) / np.sqrt(system.problem.measurements.variance)
+    row = int(np.argmax(sigmas**2 - misses**2))
+    return (row, float(sigmas[row])) if sigmas[row] ** 2 - misses[row] ** 2 > threshold else None
 
 
 def _leave_one_out(precision: FloatArray, pull: FloatArray) -> FloatArray:
@@ -81,9 +96,7 @@ def _wildest(
 
     When most of the others fit badly too, the fault is the model's, so the threshold rises.
     """
-    if not misses.any():
-        return 0, 0.0
-    suspect = int(np.argmax(misses))
+    suspect = int(np.argmax(np.where(system.used, misses, -1)))
     column = system.precision[suspect] / system.precision[suspect, suspect]
     precision = system.precision - np.outer(column, system.precision[suspect])
     others = system.used & (np.arange(len(pull)) != suspect)
@@ -93,8 +106,8 @@ def _wildest(
 
 
 def _gains_from(system: LinearSystem, pull: FloatArray, jumps: FloatArray) -> FloatArray:
-    """The score of allowing each zone's demand, or each tank's level, a jump of this size."""
+    """How much of the misfit a jump of this size, in each jumping unknown, would explain."""
     effects = jumps[:, None] * system.tangent.jacobian[: len(jumps)]
     visible = np.sum(effects @ system.precision * effects, axis=1)
     explained = (effects @ pull) ** 2 / (1 + visible)
-    return np.asarray(explained - np.log1p(visible) - _ODDS_AGAINST_A_JUMP)
+    return np.asarray(explained - np.log1p(visible))

@@ -14,6 +14,7 @@ from mainsight_core.telemetry.sensors import Sensor, SensorKind
 
 _REPORTS = (SensorKind.STATUS, SensorKind.SETTING)
 _MANY_REJECTED = 0.1  # of the readings; fewer leave enough others to outvote them
+_STANDING = 4  # rejections in a row
 _MOST_NAMED = 5
 
 
@@ -50,8 +51,10 @@ def misgivings(site: Site, fits: tuple[SensorFit, ...], fit: Fit, pressure: Band
         reasons.append("no measurements: this is the model's forecast")
     elif 2 * silent > len(meters):
         reasons.append(f"most meters are silent: {silent} of {len(meters)}")
+    # Until a rejection has stood for a while, it may be the network that has changed.
+    fresh = (fit.system.problem.measurements.rejections[~fit.system.used] < _STANDING).any()
     many = len(rejected) >= _MANY_REJECTED * (len(meters) - silent)
-    if rejected and (many or any(sensor.kind in _REPORTS for sensor in rejected)):
+    if rejected and (fresh or many or any(sensor.kind in _REPORTS for sensor in rejected)):
         reasons.append(f"readings rejected: {_some([sensor.tag for sensor in rejected])}")
     if not fit.converged:
         reasons.append("the estimator did not converge")

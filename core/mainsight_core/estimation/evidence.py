@@ -17,4 +17,4 @@ def demand_evidence(fit: Fit) -> DemandEvidence:
     # Rotate, to keep no more rows than there are zones: the rest say nothing about demand.
     rotation, sensitivity = np.linalg.qr(rows @ by_zone.T)
     whitened = rows @ np.where(system.used, observed, 0.0)
-    return DemandEvidence(sensitivity, rotation.T @ whitened, fit.screened.surprise[zone])
+    return DemandEvidence(sensitivity, rotation.T @ whitened, prior.own_sigma[zone])

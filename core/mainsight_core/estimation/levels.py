@@ -1,14 +1,15 @@
 """Tank levels carried from scan to scan by their flows, with the errors that they gather."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
-from mainsight_core.arrays import FloatArray
+from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.estimation.memory import Memory
 from mainsight_core.hydraulics.port import Advance
+from mainsight_core.network.tanks import Tanks
 from mainsight_core.randomness import generator
 from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import SensorKind
@@ -18,25 +19,51 @@ from mainsight_core.telemetry.sensors import SensorKind
 _UNKNOWN, _INITIAL, _BELIEVABLE = 0.3, 0.02, 0.15
 _SHAPE_ERROR = 0.1  # of a change in level, since a tank's true area is seldom the model's
 _LEAST_ERROR_M = 0.002
+_NEAR_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """Each tank's level before this scan's readings."""
+    """Each tank's level before this scan's readings are weighed."""
 
+    tanks: Tanks
     mean_m: FloatArray
     errors_m: FloatArray  # (tanks, draws), as in Memory
-    range_m: FloatArray
+    measured: tuple[FloatArray, FloatArray]  # as from level_readings
+    provisional: BoolArray  # it rests on one reading, which no second has borne out
+    rise_per_flow: FloatArray  # m of level for each m3/s more inflow since the last scan
 
     @cached_property
     def sigma_m(self) -> FloatArray:
         return np.asarray(np.sqrt(np.mean(self.errors_m**2, axis=1)))
 
-    def likely_m(self, measured: tuple[FloatArray, FloatArray]) -> tuple[FloatArray, FloatArray]:
-        """The reading if there is a believable one, else the carried level; and its sigma."""
-        believable = abs(measured[0] - self.mean_m) <= _BELIEVABLE * self.range_m + 3 * self.sigma_m
-        level, sigma = np.where(believable, measured, (self.mean_m, self.sigma_m))
-        return level, sigma
+    @cached_property
+    def believable(self) -> BoolArray:
+        reach = _BELIEVABLE * self.tanks.range_m + 3 * self.sigma_m
+        return abs(self.measured[0] - self.mean_m) <= reach
+
+    @property
+    def likely_m(self) -> FloatArray:
+        """The reading if there is a believable one, else the carried level."""
+        return np.where(self.believable, self.measured[0], self.mean_m)
+
+    @property
+    def doubt_m(self) -> FloatArray:
+        """One standard deviation of `likely_m`."""
+        return np.where(self.believable, self.measured[1], self.sigma_m)
+
+    @property
+    def near_limit_m(self) -> FloatArray:
+        """The limit that each tank may have reached, else NaN."""
+        low, high = self.tanks.min_level_m, self.tanks.max_level_m
+        limit = np.where(2 * self.likely_m > low + high, high, low)
+        return np.where(abs(self.likely_m - limit) <= 4 * self.doubt_m + _NEAR_M, limit, np.nan)
+
+    @property
+    def at_limit_m(self) -> FloatArray:
+        """The limit that each tank seems to have reached, else NaN."""
+        near = self.near_limit_m
+        return np.where((self.likely_m == near) | (self.mean_m == near), near, np.nan)
 
 
 def level_readings(site: Site, values: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -62,15 +89,21 @@ def level_readings(site: Site, values: FloatArray) -> tuple[FloatArray, FloatArr
 
 def first_levels(site: Site, time: datetime, measured: tuple[FloatArray, FloatArray]) -> Levels:
     """With no past: vague, about the reading or else the model's initial level."""
-    tanks, timeline, unread = site.network.tanks, site.timeline, np.isnan(measured[0])
-    at_time_zero = timeline.model_start is not None and timeline.model_seconds(time) == 0
-    sigma = tanks.range_m * np.where(unread & at_time_zero, _INITIAL, _UNKNOWN) + _LEAST_ERROR_M
+    tanks, unread = site.network.tanks, np.isnan(measured[0])
+    as_modelled = unread & site.timeline.is_time_zero(time)
+    sigma = tanks.range_m * np.where(as_modelled, _INITIAL, _UNKNOWN) + _LEAST_ERROR_M
     mean = np.where(unread, tanks.initial_level_m, measured[0])
-    return Levels(mean, sigma[:, None] * _draws(site, time), tanks.range_m)
+    errors = sigma[:, None] * _draws(site, time)
+    return Levels(tanks, mean, errors, measured, np.ones_like(unread), np.zeros(len(mean)))
 
 
 def carried_levels(
-    site: Site, memory: Memory, advance: Advance, inflow_m3s: FloatArray, time: datetime
+    site: Site,
+    memory: Memory,
+    advance: Advance,
+    inflow_m3s: FloatArray,
+    time: datetime,
+    measured: tuple[FloatArray, FloatArray],
 ) -> Levels:
     """Where the last scan's flows have taken each level; `inflow_m3s` is expected at this scan."""
     tanks, before_m = site.network.tanks, memory.conditions.tank_level_m
@@ -83,7 +116,17 @@ def carried_levels(
     errors += fresh[:, None] * _draws(site, time)
     widest = _UNKNOWN * tanks.range_m + _LEAST_ERROR_M
     errors *= np.minimum(1, widest / np.sqrt(np.mean(errors**2, axis=1)))[:, None]
-    return Levels(mean, errors, tanks.range_m)
+    carried = Levels(tanks, mean, errors, measured, memory.provisional, rise_per_flow)
+
+    # When the second reading contradicts the first, neither has the better claim: start again.
+    afresh = memory.provisional & ~np.isnan(measured[0]) & ~carried.believable
+    first = first_levels(site, time, measured)
+    return replace(
+        carried,
+        mean_m=np.where(afresh, first.mean_m, mean),
+        errors_m=np.where(afresh[:, None], first.errors_m, errors),
+        provisional=memory.provisional & ~carried.believable,
+    )
 
 
 def _draws(site: Site, time: datetime) -> FloatArray:

@@ -27,7 +27,7 @@ class LinearSystem:
         for source in Source:
             members = np.flatnonzero(prior.unknowns.source == source)
             for block in blocks(len(members), len(used)):
-                effects = tangent.jacobian[members[block]] * prior.sigma[members[block], None]
+                effects = tangent.jacobian[members[block]] * prior.model_sigma[members[block], None]
                 parts[source] += effects.T @ effects
         parts[Source.OFFSET] = np.diag(problem.measurements.offset_sigma**2)
         return cls(problem, tangent, used, parts)
@@ -36,7 +36,7 @@ class LinearSystem:
         return replace(self, used=used)
 
     def widened(self, extra_sigma: FloatArray) -> Self:
-        """With independent errors added to the prior of the leading unknowns."""
+        """With independent errors added to the prior of the jumping unknowns."""
         prior = self.problem.prior.widened(extra_sigma)
         return replace(self, problem=replace(self.problem, prior=prior))
 
@@ -44,8 +44,8 @@ class LinearSystem:
     def covariance_given_demands(self) -> FloatArray:
         """S, were the zone demands known."""
         prior = self.problem.prior
-        states = slice(prior.unknowns.level.start, prior.unknowns.loss.stop)
-        effects = self.tangent.jacobian[states] * prior.sigma[states, None]
+        states = slice(prior.unknowns.level.start, prior.unknowns.jumping.stop)
+        effects = self.tangent.jacobian[states] * prior.own_sigma[states, None]
         noise = np.diag(self.problem.measurements.sigma**2)
         return np.asarray(effects.T @ effects + self.by_source.sum(axis=0) + noise)
 

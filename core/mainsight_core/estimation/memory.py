@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mainsight_core.arrays import FloatArray, IntArray
+from mainsight_core.arrays import BoolArray, FloatArray, IntArray
 from mainsight_core.estimation.reports import Reports
 from mainsight_core.hydraulics.port import Conditions
 
@@ -18,4 +18,7 @@ class Memory:
     # scan, so a level that is carried forward gathers them as the real one does.
     level_errors_m: FloatArray
     inflow_errors_m3s: FloatArray
+    provisional: BoolArray  # (tanks,), as in Levels
+    loss_sigma_m: FloatArray  # of each unknown loss
+    unconfirmed: BoolArray  # (links,), as in Boundary
     rejections: IntArray  # (sensors,): for how many readings in a row each has been rejected

@@ -16,8 +16,16 @@ class Prior:
 
     unknowns: Unknowns
     mean: FloatArray
-    sigma: FloatArray  # of the independent part, which for a zone is 0 until it is `widened`
     zone_covariance: FloatArray
+    model_sigma: FloatArray  # (unknowns,): the error that comes from a Source, as learned so far
+    own_sigma: FloatArray  # (jumping unknowns,): a further, independent error of this scan's
+
+    @cached_property
+    def sigma(self) -> FloatArray:
+        """Both together, which is everything but the zone covariance."""
+        sigma, jumping = self.model_sigma.copy(), self.unknowns.jumping
+        sigma[jumping] = np.hypot(sigma[jumping], self.own_sigma)
+        return sigma
 
     def times(self, columns: FloatArray) -> FloatArray:
         """The covariance times an (unknowns, columns) array."""
@@ -41,10 +49,7 @@ class Prior:
         return errors
 
     def widened(self, extra_sigma: FloatArray) -> Self:
-        """With independent errors added to the leading unknowns."""
-        sigma = self.sigma.copy()
-        sigma[: len(extra_sigma)] = np.hypot(sigma[: len(extra_sigma)], extra_sigma)
-        return replace(self, sigma=sigma)
+        return replace(self, own_sigma=np.hypot(self.own_sigma, extra_sigma))
 
     @cached_property
     def zone_sigma(self) -> FloatArray:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mainsight_core.arrays import BoolArray, FloatArray, IntArray, blocks
+from mainsight_core.estimation.jumps import Jumps
 from mainsight_core.estimation.parameters import Parameters
 from mainsight_core.estimation.prior import Prior
 from mainsight_core.hydraulics.linearisation import Linearisation, state_vector
@@ -21,9 +22,8 @@ class Measurements:
     value: FloatArray
     sigma: FloatArray  # the sensor's own
     offset_sigma: FloatArray  # of a pressure logger's level; 0 for other kinds
-    # By how much the forecast or a carried level may be doubted to accommodate this reading.
-    # It grows while the reading keeps being rejected, so that a real change is not shut out.
-    insistence: FloatArray
+    is_logger: BoolArray  # it measures the head at a junction
+    rejections: IntArray  # of this sensor's last readings in a row
 
     @cached_property
     def variance(self) -> FloatArray:
@@ -53,8 +53,7 @@ class Problem:
     parameters: Parameters
     prior: Prior
     measurements: Measurements
-    # (zones + tanks,): the size of a sudden change that the prior does not expect but that can be
-    slack: FloatArray
+    jumps: Jumps
 
     def point(self, solver: Solver, values: FloatArray) -> Point:
         lower, upper = self.bounds

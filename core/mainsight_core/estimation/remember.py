@@ -5,9 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
+from mainsight_core.estimation.boundary import Boundary
 from mainsight_core.estimation.gauss_newton import Fit
 from mainsight_core.estimation.memory import Memory
-from mainsight_core.estimation.reports import Reports
 from mainsight_core.limits.interval import Spread
 from mainsight_core.results import SensorFit, Verdict
 
@@ -17,7 +17,7 @@ def remember(
     time: datetime,
     fit: Fit,
     fits: tuple[SensorFit, ...],
-    reports: Reports,
+    boundary: Boundary,
     spread: Spread,
 ) -> Memory:
     parameters = fit.system.problem.parameters
@@ -28,8 +28,11 @@ def remember(
         model_s=parameters.site.timeline.model_seconds(time),
         values=fit.point.values,
         conditions=replace(fit.point.snapshot.conditions, commands=parameters.nominal.commands),
-        reports=reports,
+        reports=boundary.reports,
         level_errors_m=spread.level_errors_m,
         inflow_errors_m3s=spread.inflow_errors_m3s,
+        provisional=boundary.levels.provisional,
+        loss_sigma_m=spread.loss_sigma_m,
+        unconfirmed=boundary.unconfirmed,
         rejections=np.where(verdicts == Verdict.USED, 0, streaks).astype(np.int64),
     )

@@ -12,7 +12,13 @@ from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import Sensor, SensorKind
 
 _HOLD_S = 3600  # a report stands this long without another; then the model's controls take over
-_HIGHEST_SETTING = {LinkKind.PUMP: 5.0, LinkKind.PCV: 100.0}
+_HIGHEST_SETTING = {
+    LinkKind.PUMP: 5.0,
+    LinkKind.PCV: 100.0,
+    LinkKind.FCV: 100.0,
+    LinkKind.TCV: 1e12,
+}
+_HIGHEST_PRESSURE_M = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ def is_possible(site: Site, sensor: Sensor, value: float) -> bool:
     if sensor.kind is SensorKind.STATUS:
         return value in (0, 1)
     kind = LinkKind(site.network.links.kind[sensor.index])
-    return 0 <= value <= _HIGHEST_SETTING.get(kind, np.inf)
+    return 0 <= value <= _HIGHEST_SETTING.get(kind, _HIGHEST_PRESSURE_M)
 
 
 def reports_after(site: Site, before: Reports, values: FloatArray, elapsed_s: int) -> Reports:
@@ -66,6 +72,11 @@ def fixed_by_site(site: Site) -> BoolArray:
     return np.isin(np.arange(len(site.network.links.ids)), site.closed + site.unknown_loss)
 
 
+def known_links(site: Site, reports: Reports) -> BoolArray:
+    """Those that the model's controls may neither open nor close."""
+    return fixed_by_site(site) | ~np.isnan(reported_open(site, reports))
+
+
 def running_mode(site: Site, setting: FloatArray) -> IntArray:
     """The mode that each link takes when it is opened: a valve with a setting follows it."""
     is_valve = site.network.links.kind != LinkKind.PUMP
@@ -81,7 +92,7 @@ def imposed(site: Site, commands: LinkCommands, reports: Reports) -> LinkCommand
     is_set = links.adjustable & ~np.isnan(reports.setting) & ~idle
     setting = np.where(is_set, reports.setting, commands.setting)
 
-    starts = (is_open == 1) & (commands.mode == Mode.CLOSED)
+    starts = (is_open == 1) & commands.is_shut
     mode = np.where(starts | is_set, running_mode(site, setting), commands.mode).astype(np.int64)
     mode[idle & is_valve] = Mode.OPEN
     mode[list(site.unknown_loss)] = Mode.OPEN

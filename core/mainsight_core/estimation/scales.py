@@ -42,7 +42,9 @@ def scales_after(scales: ErrorScales, fit: Fit) -> ErrorScales:
         return scales
     # The forecast and the carried levels have soaked up the model's errors from earlier scans,
     # and would hide them. Loosen both, and learn from what no demand or level could explain.
-    precision = fit.system.widened(_LOOSE * problem.slack).precision
+    precision = fit.system.widened(
+        _LOOSE * problem.jumps.size * ~problem.jumps.in_equipment
+    ).precision
     pull = precision @ np.where(used, problem.innovations(fit.system.tangent, fit.point), 0.0)
     shares = precision @ parts
     slope = parts @ pull @ pull - np.trace(shares, axis1=1, axis2=2)

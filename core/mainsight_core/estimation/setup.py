@@ -7,6 +7,7 @@ import numpy as np
 from mainsight_core.arrays import FloatArray, IntArray
 from mainsight_core.demand.beliefs import DemandPrior
 from mainsight_core.estimation.boundary import Boundary, boundary_at
+from mainsight_core.estimation.jumps import jumps_of, unmodelled_demand_m3s
 from mainsight_core.estimation.memory import Memory
 from mainsight_core.estimation.parameters import Parameters
 from mainsight_core.estimation.prior import Prior
@@ -23,10 +24,10 @@ from mainsight_core.telemetry.sensors import SensorKind
 _FLOWS = (SensorKind.FLOW, SensorKind.DEMAND)
 # An exact sensor is given about the error of the solver itself.
 _EXACT_M, _EXACT_M3S, _EXACT_FLOW_SHARE = 5e-4, 1e-6, 1e-4
-_FIRST_LOSS = 3  # how much vaguer an unknown loss is before its first estimate
+_VAGUEST_LOSS = 3  # in steps
 _METERED_SHARE_SIGMA = 1.0  # a customer with a meter of its own keeps its own hours
-_DEMAND_JUMP, _LEVEL_JUMP = 0.3, 0.05  # as shares of a zone's demand and of a tank's range
-_INSISTENCE, _MOST_INSISTENT = 3.0, 4  # per rejection in a row, and for how many
+_DEPARTED = 4  # standard deviations
+_ABSURD = 1e12  # a larger reading is no wilder, and its square might overflow
 
 
 def pose(
@@ -50,27 +51,33 @@ def pose(
     start[u.zone] = forecast.mean_m3s
     expected = replace(parameters.conditions(start), commands=nominal.commands)
     boundary = boundary_at(site, solver, memory, readings, expected)
-    start[u.level] = boundary.likely_level_m
+    start[u.level] = boundary.levels.likely_m
 
     factor = np.exp(scales.log_factor)
-    mean, sigma = np.zeros(u.count), u.sigma * factor[u.source]
+    model_sigma = u.sigma * factor[u.source]
+    model_sigma[u.share][metered] = _METERED_SHARE_SIGMA
+    mean, own_sigma = np.zeros(u.count), np.zeros(u.jumping.stop)
     mean[u.zone], mean[u.loss] = forecast.mean_m3s, start[u.loss]
-    mean[u.level], sigma[u.level] = boundary.levels.mean_m, boundary.levels.sigma_m
-    sigma[u.loss] = site.estimator.unknown_loss_sigma_m * (_FIRST_LOSS if memory is None else 1)
-    sigma[u.share][metered] = _METERED_SHARE_SIGMA
-    sigma[u.setting] = np.hypot(sigma[u.setting], _setting_sigmas(site, u, readings))
+    own_sigma[u.zone] = (unmodelled_demand_m3s(site) / 2 - forecast.mean_m3s).clip(min=0)
+    mean[u.level], own_sigma[u.level] = boundary.levels.mean_m, boundary.levels.sigma_m
+    step_m = site.estimator.unknown_loss_sigma_m
+    loss_sigma_m = np.inf if memory is None else np.hypot(memory.loss_sigma_m, step_m)
+    own_sigma[u.loss] = np.minimum(loss_sigma_m, _VAGUEST_LOSS * step_m)
+    own_sigma[u.setting] = _setting_sigmas(site, u, readings)
+    # A head or a setting that was found far from the model's is expected to stay about there.
+    equipment = slice(u.reservoir.start, u.setting.stop)
+    departed = abs(start[equipment]) > _DEPARTED * np.hypot(
+        model_sigma[equipment], own_sigma[equipment]
+    )
+    mean[equipment] = np.where(departed, start[equipment], 0.0)
+    own_sigma[equipment] = np.hypot(own_sigma[equipment], mean[equipment] / 2)
 
     rejections = np.zeros(len(site.sensors), np.int64) if memory is None else memory.rejections
     problem = Problem(
-        replace(parameters.with_commands(boundary.commands), at_limit_m=boundary.at_limit_m),
-        Prior(u, mean, sigma, forecast.covariance),
+        replace(parameters.with_commands(boundary.commands), at_limit_m=boundary.levels.at_limit_m),
+        Prior(u, mean, forecast.covariance, model_sigma, own_sigma),
         _measurements(site, readings, factor[Source.OFFSET], rejections),
-        np.concatenate(
-            [
-                _DEMAND_JUMP * np.maximum(forecast.mean_m3s, site.typical_demand_m3s),
-                _LEVEL_JUMP * network.tanks.range_m,
-            ]
-        ),
+        jumps_of(site, u, forecast.mean_m3s),
     )
     return problem, boundary, start
 
@@ -110,16 +117,14 @@ def _measurements(
     places, datums = sensor_places(site)
     in_use = np.array([sensor.use for sensor in site.sensors], dtype=bool)
     chosen = np.flatnonzero(in_use & (places >= 0) & ~np.isnan(readings.values))
-    sigma, offset, insistence = np.zeros((3, len(chosen)))
+    values = readings.values.clip(-_ABSURD, _ABSURD)
+    sigma, offset = np.zeros((2, len(chosen)))
+    is_logger = places[chosen] < site.network.junction_count
     for row, s in enumerate(chosen.tolist()):
-        sensor, value = site.sensors[s], readings.values[s]
-        is_flow = sensor.kind in _FLOWS
-        least = _EXACT_M3S + _EXACT_FLOW_SHARE * abs(value) if is_flow else _EXACT_M
+        sensor, value = site.sensors[s], values[s]
+        least = _EXACT_M3S + _EXACT_FLOW_SHARE * abs(value) if sensor.kind in _FLOWS else _EXACT_M
         sigma[row] = max(sensor.sigma_at(value), least)
-        is_logger = not is_flow and sensor.index < site.network.junction_count
-        if is_logger and sensor.sigma_at(value) > 0:
+        if is_logger[row] and sensor.sigma_at(value) > 0:
             offset[row] = site.estimator.offset_sigma_m * offset_factor
-        # A logger that stays wrong has slipped; it takes several to show a change in demand.
-        insistence[row] = 1 if is_logger else _INSISTENCE ** min(rejections[s], _MOST_INSISTENT)
-    value = (readings.values + datums)[chosen]
-    return Measurements(chosen, places[chosen], value, sigma, offset, insistence)
+    value = (values + datums)[chosen]
+    return Measurements(chosen, places[chosen], value, sigma, offset, is_logger, rejections[chosen])

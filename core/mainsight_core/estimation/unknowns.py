@@ -39,12 +39,12 @@ class Unknowns:
     zone: slice  # m3/s asked for by each zone's consumers
     level: slice  # m in each tank
     loss: slice  # m of extra head loss in each link of unknown loss
+    reservoir: slice  # m added to each reservoir's head
+    setting: slice  # of each adjustable link: m added if it `holds_pressure`, else log
     share: slice  # log, of each junction's share of its zone's demand
     inflow: slice  # log, at each of `inflow_nodes`
     roughness: slice  # log, of each pipe
     zone_roughness: slice  # log, of all the pipes of a zone
-    reservoir: slice  # m added to each reservoir's head
-    setting: slice  # of each adjustable link: m added if it `holds_pressure`, else log
     inflow_nodes: IntArray  # the junctions whose demand can be negative
     holds_pressure: BoolArray  # (adjustable links,)
     junction_zones: sparse.csr_array  # (junctions, zones) of ones
@@ -55,6 +55,11 @@ class Unknowns:
     @property
     def count(self) -> int:
         return len(self.source)
+
+    @property
+    def jumping(self) -> slice:
+        """The few that can change suddenly, which lead the vector: from `zone` to `setting`."""
+        return slice(0, self.setting.stop)
 
 
 def unknowns_of(site: Site) -> Unknowns:
@@ -73,26 +78,26 @@ def unknowns_of(site: Site) -> Unknowns:
         (zones, -1, 0.0),
         (len(network.tanks.node), -1, 0.0),
         (len(site.unknown_loss), -1, 0.0),
-        (junctions, Source.SHARE, tuning.share_sigma),
-        (len(inflow_nodes), Source.INFLOW, _INFLOW_SIGMA),
-        (len(network.pipes), Source.ROUGHNESS, roughness_sigma),
-        (zones, Source.ZONE_ROUGHNESS, _ZONE_ROUGHNESS * roughness_sigma),
         (len(network.reservoirs), Source.BOUNDARY, tuning.boundary_sigma_m),
         (
             len(kind),
             np.where(holds_pressure, Source.BOUNDARY, Source.MACHINE),
             np.where(holds_pressure, tuning.boundary_sigma_m, machine_sigma),
         ),
+        (junctions, Source.SHARE, tuning.share_sigma),
+        (len(inflow_nodes), Source.INFLOW, _INFLOW_SIGMA),
+        (len(network.pipes), Source.ROUGHNESS, roughness_sigma),
+        (zones, Source.ZONE_ROUGHNESS, _ZONE_ROUGHNESS * roughness_sigma),
     )
     edges = accumulate((length for length, _, _ in blocks), initial=0)
-    zone, level, loss, share, inflow, roughness, zone_roughness, reservoir, setting = (
+    zone, level, loss, reservoir, setting, share, inflow, roughness, zone_roughness = (
         slice(start, stop) for start, stop in pairwise(edges)
     )
     junction_zones = sparse.csr_array(sparse.eye_array(zones, format="csr")[site.zones.of_junction])
     pipe_nodes = np.minimum(links.start, links.end)[network.pipes]
     pipe_junctions = sparse.eye_array(len(network.nodes.ids), junctions, format="csr")[pipe_nodes]
     return Unknowns(
-        *(zone, level, loss, share, inflow, roughness, zone_roughness, reservoir, setting),
+        *(zone, level, loss, reservoir, setting, share, inflow, roughness, zone_roughness),
         inflow_nodes=inflow_nodes,
         holds_pressure=holds_pressure,
         junction_zones=junction_zones,

@@ -30,6 +30,7 @@ class Spread:
 
     state: FloatArray  # of the state vector
     zone_m3s: FloatArray
+    loss_sigma_m: FloatArray  # one standard deviation of each unknown loss
     level_errors_m: FloatArray  # (tanks, draws)
     inflow_errors_m3s: FloatArray
 
@@ -48,17 +49,17 @@ def spread_of(system: LinearSystem, levels: Levels, draws: FloatArray, time: dat
     errors -= system.correction(tangent.jacobian.T @ errors + noise)
 
     tanks, flows = site.network.tanks.node, state_parts(site.network)[1]
-    into_tanks = -site.network.incidence[:, tanks].T
     squares, inflow_errors = np.zeros(len(tangent.point.state)), np.empty((len(tanks), count))
     for block in blocks(count, len(squares)):
         steps = np.ascontiguousarray(errors[:, block])
         change = problem.parameters.change(tangent.point.values, tangent.linearisation, steps)
         state = tangent.linearisation.respond(change)
         squares += np.einsum("ij,ij->i", state, state)
-        inflow_errors[:, block] = into_tanks @ state[flows]
+        inflow_errors[:, block] = site.network.tank_inflows(state[flows])
     return Spread(
         state=SIGMAS_95 * np.sqrt(squares / count),
         zone_m3s=SIGMAS_95 * np.sqrt(np.mean(errors[unknowns.zone] ** 2, axis=1)),
+        loss_sigma_m=np.sqrt(np.mean(errors[unknowns.loss] ** 2, axis=1)),
         level_errors_m=errors[unknowns.level].copy(),
         inflow_errors_m3s=inflow_errors,
     )

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from mainsight_core.arrays import FloatArray, IntArray
+import numpy as np
+
+from mainsight_core.arrays import BoolArray, FloatArray, IntArray
 
 
 class Mode(IntEnum):
@@ -22,6 +24,14 @@ class LinkCommands:
 
     mode: IntArray
     setting: FloatArray
+
+    @property
+    def is_shut(self) -> BoolArray:
+        return np.equal(self.mode, Mode.CLOSED)
+
+    def with_those_of(self, other: "LinkCommands", links: BoolArray) -> "LinkCommands":
+        mode = np.where(links, other.mode, self.mode)
+        return LinkCommands(mode, np.where(links, other.setting, self.setting))
 
 
 @dataclass(frozen=True)

@@ -118,6 +118,7 @@ class Network:
     initial_commands: LinkCommands
     schedule: tuple[TimedCommand, ...]  # the controls that fire by the clock
     controlled: BoolArray  # (links,): a control, a rule or a speed pattern acts on it
+    ruled: BoolArray  # (links,): a rule does
     start_clock_s: int  # time of day at the model's time zero
     units: ModelUnits
 
@@ -146,6 +147,14 @@ class Network:
     def mean_demand_m3s(self) -> FloatArray:
         """Each junction's demand averaged over its patterns; negative for an inflow."""
         return np.asarray(self.base_demand_m3s @ self.patterns.means)
+
+    def tank_inflows(self, flow_m3s: FloatArray) -> FloatArray:
+        """The net flow into each tank, from (links,) or (links, columns) flows."""
+        return np.asarray(self._into_tanks @ flow_m3s)
+
+    @cached_property
+    def _into_tanks(self) -> sparse.csr_array:
+        return sparse.csr_array(-self.incidence[:, self.tanks.node].T)
 
     def demand_at(self, model_s: int) -> FloatArray:
         """What the model's patterns say each junction draws, in m3/s; negative for an inflow."""

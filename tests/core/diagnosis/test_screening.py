@@ -10,7 +10,7 @@ SENSORS = " ".join(f"p{node},pressure,{node},m,0.1" for node in "ABDFH")
 SENSORS += " T,level,T,m,0.02 q,flow,feed,L/s,0.1,1 up,flow,riser,L/s,0.1,1 d,demand,E,L/s,0.1"
 SENSORS += " s,status,feed n,setting,feed"
 WILD = {
-    "pF": [0.0, 65.0, -9999.0, 1e30],
+    "pF": [0.0, 65.0, -9999.0, 1e200],
     "T": [0.0, 5.9, 80.0],
     "q": [0.0, -0.05, 0.5, 1e6],
     "d": [-0.01, 0.5],

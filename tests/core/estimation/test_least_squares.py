@@ -40,7 +40,7 @@ def fitted(solver, problem, start):
 
 def differences(problem, solver, values):
     """(state, unknowns), by central differences through EPANET."""
-    steps = np.diag(np.where(np.arange(len(values)) < 2, 1e-3, 0.03))  # zones are in m3/s
+    steps = np.diag(np.where(np.arange(len(values)) < 2, 1e-3, 0.08))  # zones are in m3/s
     moved = [
         [problem.point(solver, values + sign * step).state for step in steps] for sign in (1, -1)
     ]
