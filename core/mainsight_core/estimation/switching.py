@@ -24,7 +24,7 @@ _MOVED = 0.1  # as a share of the setting
 def open_to_doubt(site: Site, time: datetime) -> BoolArray:
     """The links whose state at a cold start hangs on a past that we did not see."""
     network = site.network
-    doubtful = network.controlled & (network.links.speed_pattern == 0)
+    doubtful: BoolArray = network.controlled & (network.links.speed_pattern == 0)
     doubtful[[command.link for command in network.schedule]] = False
     return np.zeros_like(doubtful) if site.timeline.is_time_zero(time) else doubtful
 

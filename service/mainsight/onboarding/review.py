@@ -12,6 +12,7 @@ from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.site import SiteConfig, SiteError, load_site
 from mainsight_core.arrays import FloatArray
 from mainsight_core.errors import Fault, InputError
+from mainsight_core.estimation.jumps import unmodelled_demand_m3s
 from mainsight_core.estimation.observability import Observability, observability
 from mainsight_core.hydraulics.port import Snapshot
 from mainsight_core.network.model import LinkKind, NodeKind
@@ -101,6 +102,11 @@ def _blind_spots(site: Site, seen: Observability) -> Iterator[str]:
         "Zones whose demand rests mostly on the forecast": _weak(
             site.zones.names, seen.zone_learned
         ),
+        "Zones with no demand in the model, whose junctions share any equally": [
+            name
+            for name, m3s in zip(site.zones.names, unmodelled_demand_m3s(site), strict=True)
+            if m3s
+        ],
         "Tanks with no level reading, carried forward by their flows": [
             _with_share(nodes.ids[node], learned)
             for node, learned in zip(network.tanks.node, seen.tank_learned, strict=True)

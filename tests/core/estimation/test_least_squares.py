@@ -39,12 +39,13 @@ def fitted(solver, problem, start):
 
 
 def differences(problem, solver, values):
-    """(state, unknowns), by central differences through EPANET."""
+    """(state, unknowns), by five-point differences through EPANET."""
     steps = np.diag(np.where(np.arange(len(values)) < 2, 1e-3, 0.08))  # zones are in m3/s
-    moved = [
-        [problem.point(solver, values + sign * step).state for step in steps] for sign in (1, -1)
-    ]
-    return np.subtract(*moved).T / (2 * np.diag(steps))
+    up, down, far_up, far_down = (
+        np.array([problem.point(solver, values + k * step).state for step in steps]).T
+        for k in (1, -1, 2, -2)
+    )
+    return (8 * (up - down) - (far_up - far_down)) / (12 * np.diag(steps))
 
 
 def test_the_jacobian_matches_finite_differences_for_every_unknown(posed):
