@@ -20,12 +20,13 @@ FORECAST = DemandPrior(np.array([0.02, 0.02]), np.array([[4, 1], [1, 4]]) * 1e-5
 
 
 @pytest.fixture
-def posed(tmp_path):
+def posed(tmp_path, request):
     """A problem with every kind of unknown in it."""
     text = model(feed=PUMPED, x="[VALVES]\nX F G 100 PRV 30", more="[EMITTERS]\nE 0.2")
-    toml = '[links]\nunknown_loss = ["de"]\n[limits]\ndraws = 6000'
+    losses = getattr(request, "param", ["de"])
+    toml = f"[links]\nunknown_loss = {losses}\n[limits]\ndraws = 6000"
     rig = Rig(tmp_path, SENSORS, text.replace("A 10 0", "A 10 -3"), toml)
-    readings = rig.readings(rig.truth(west=1.3, east=0.8, extra_loss_m=np.array([1.0])))
+    readings = rig.readings(rig.truth(west=1.3, east=0.8, extra_loss_m=np.ones(len(losses))))
     with rig.solver(accuracy=1e-8) as solver:
         site = rig.site
         yield (
@@ -48,6 +49,7 @@ def differences(problem, solver, values):
     return (8 * (up - down) - (far_up - far_down)) / (12 * np.diag(steps))
 
 
+@pytest.mark.parametrize("posed", [[], ["de"]], indirect=True)
 def test_the_jacobian_matches_finite_differences_for_every_unknown(posed):
     solver, problem, _, start = posed
     values = start + 0.2 * problem.prior.sigma.clip(max=1) * np.random.default_rng(1).normal(
@@ -55,9 +57,15 @@ def test_the_jacobian_matches_finite_differences_for_every_unknown(posed):
     )
     numeric = differences(problem, solver, values)[problem.measurements.place]
     analytic = problem.tangent(problem.point(solver, values)).jacobian.T
-    # The valves that make an unknown loss leave EPANET's heads noisy by some 0.02 mm.
+    # The valves that make an unknown loss leave EPANET's heads noisy by tenths of a millimetre,
+    # which would drown the faintest of the other derivatives. Those are checked without one.
+    loss = problem.prior.unknowns.loss
+    columns = loss if loss.stop > loss.start else slice(None)
     scale = np.where(np.arange(len(values)) < 2, 0.03, 1) / problem.measurements.sigma[:, None]
-    assert analytic * scale == pytest.approx(numeric * scale, rel=0.01, abs=0.02)
+    expected = pytest.approx(
+        (numeric * scale)[:, columns], rel=5e-3, abs=2e-3 if columns != loss else 0.02
+    )
+    assert (analytic * scale)[:, columns] == expected
 
 
 def test_the_fit_is_the_minimum_that_a_general_optimiser_finds(posed):
