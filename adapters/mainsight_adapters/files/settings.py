@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from mainsight_adapters.files.names import Names
 from mainsight_adapters.files.toml_file import TomlFile, keys_of
 from mainsight_adapters.files.units import Dimension, ResultUnits, find_unit
+from mainsight_adapters.mqtt.settings import MqttSettings
+from mainsight_adapters.opcua.settings import OpcUaSettings
 from mainsight_core.demand.tuning import DemandTuning
 from mainsight_core.estimation.tuning import EstimatorTuning
 from mainsight_core.limits.tuning import LimitTuning
@@ -105,17 +107,6 @@ class UnitSettings:
 
 
 @dataclass(frozen=True)
-class OpcUaSettings:
-    url: str | None = None
-
-
-@dataclass(frozen=True)
-class MqttSettings:
-    url: str | None = None
-    topic: str | None = None
-
-
-@dataclass(frozen=True)
 class Settings:
     """All of site.toml: every field after the first is the table of that name."""
 
@@ -148,9 +139,11 @@ def read_settings(toml: TomlFile) -> Settings:
         if key not in toml.values and key not in explained:
             toml.findings.fault(1, f'{key} is missing; add a line such as {key} = "{example}"')
     for name in ("opcua", "mqtt"):
-        if name in toml.values:
-            cause = f"this version does not connect to [{name}]; send readings by HTTP or replay"
-            toml.findings.warn(toml.line(name), cause)
+        if isinstance(toml.values.get(name), dict) and "url" not in {
+            *toml.values[name],
+            *explained,
+        }:
+            toml.fault(name, cause=f"[{name}] needs a url")
     return Settings(toml.read(General, toml.values), **tables)
 
 

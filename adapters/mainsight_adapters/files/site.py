@@ -12,6 +12,8 @@ from mainsight_adapters.files.settings import LinkSettings, TelemetrySettings, r
 from mainsight_adapters.files.toml_file import TomlFile
 from mainsight_adapters.files.units import ResultUnits
 from mainsight_adapters.files.zones import read_zones
+from mainsight_adapters.mqtt.settings import MqttSettings
+from mainsight_adapters.opcua.settings import OpcUaSettings
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.network.model import LinkKind, Network
 from mainsight_core.network.zoning import zones_from_topology
@@ -30,6 +32,8 @@ class SiteConfig:
     units: ResultUnits
     telemetry: TelemetrySettings
     warnings: tuple[Fault, ...]
+    opcua: OpcUaSettings | None = None
+    mqtt: MqttSettings | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +97,8 @@ def load_site(path: Path) -> SiteConfig:
         units=settings.units.result_units(network.units.specific_gravity),
         telemetry=telemetry,
         warnings=tuple(note for file in files for note in sorted(file.warnings, key=_by_line)),
+        opcua=settings.opcua if settings.opcua.url else None,
+        mqtt=settings.mqtt if settings.mqtt.url else None,
     )
 
 

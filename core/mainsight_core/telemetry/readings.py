@@ -12,6 +12,9 @@ class Reading:
     time: datetime  # UTC
     value: float  # raw, as the telemetry gave it; may be NaN when not `good`
     good: bool = True
+    # Not a stamp of the device's own: a poll found its value unchanged up to `time`, a scan's. It
+    # fills that scan but never opens one, and gives way to a real reading with the same stamp.
+    confirmed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

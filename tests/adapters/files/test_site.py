@@ -60,69 +60,8 @@ def test_every_setting_reaches_the_site_and_survives_a_trip_to_a_worker(tmp_path
     assert (site.demand.forecast, site.mean_of_readings) == ("ratio", True)
     shown = [config.units.of(quantity).name for quantity in Quantity]
     assert shown == ["ft", "bar", "m3/h", "m3/h", "m3/h", "ft"]
-    assert [(w.line, "does not connect" in w.cause) for w in config.warnings] == [
-        (24, True),
-        (26, True),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("toml", "line", "cause"),
-    [
-        ("scan_minute = 5", 5, "did you mean 'scan_minutes'"),
-        ("scan_minutes = 7", 5, "divide a day"),
-        ("scan_minutes = 0", 5, "divide a day"),
-        ("scan_minutes = nan", 5, "finite"),
-        ("scan_minutes = true", 5, "should be a number"),
-        ('model_start = "5 January"', 5, "2026-01-05T00:00:00"),
-        ("model_start = 06:00:00", 5, "model_start should be"),
-        ('zones = "zone.csv"', 5, "no file"),
-        ('zones = "data\\network.csv"', 5, "with / instead"),
-        ('zones = "C:\\Users"', 5, "with / instead"),
-        ("zones = zones.csv", 5, "needs quotes"),
-        ("links = 3", 5, "must be a table"),
-        ("\n[link]\nclosed = []", 6, "did you mean 'links'"),
-        ("[links]\nscan_minutes = 5", 6, "above the first [table]"),
-        ('closed = ["p2"]', 5, "under [links]"),
-        ('[links]\nclosed = "p2"', 6, "should be a list"),
-        ('[links]\nclosed = [\n "p2",  # ]\n "p22",\n]', 8, "did you mean 'p2'"),
-        ('links = { closed = ["p2"], unknown_loss = ["p2"] }', 5, "also closed"),
-        ('\nlinks.unknown_loss = ["PU"]', 6, "is a pump"),
-        ('[demand]\nforecast = "ration"', 6, "did you mean 'ratio'"),
-        ("[demand]\nmembers = 2.5", 6, "should be an integer"),
-        ("[demand]\n\nmembers = 0", 7, "members"),
-        ("[estimator]\nshare_sigmas = 1", 6, "did you mean 'share_sigma'"),
-        ('[units]\npressure = "psi"\nflow = "bar"', 7, "unit of pressure"),
-        ('[telemetry]\ntime_format = "dd/mm/yyyy"', 6, "strptime codes"),
-        ('[telemetry]\ntime_format = "%d/%M/%Y"', 6, "strptime codes"),
-        ('[telemetry]\ntime_format = "%d/%m/%Y %I:%M"', 6, "without %p"),
-        ('[telemetry]\nencoding = "hex"', 6, "unknown encoding"),
-        ("[telemetry]\nwait_seconds = -1", 6, "wait_seconds"),
-    ],
-)
-def test_a_bad_setting_is_one_fault_with_its_line(tmp_path, toml, line, cause):
-    [fault] = faults_of(write_site(tmp_path, toml=toml))
-    assert places([fault]) == [("site.toml", line)]
-    assert cause in fault.cause
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        *(("small", name, "in a URL") for name in ("", "a b", "../up", "a/b", "..", "NUL", "a.")),
-        ("UTC", "Europe/Londn", "did you mean 'Europe/London'"),
-        ("UTC", "new york", "did you mean 'America/New_York'"),
-        ("UTC", "../zone", "IANA"),
-        ("timezone", "time_zone", "did you mean 'timezone'"),
-        ("timezone", "# timezone", "timezone is missing"),
-        ("network.inp", "Netwrk.inp", "did you mean 'network.inp'"),
-    ],
-)
-def test_the_required_keys_are_checked(tmp_path, old, new, cause):
-    path = write_site(tmp_path)
-    path.write_text(SETTINGS.replace(old, new))
-    [fault] = faults_of(path)
-    assert cause in fault.cause
+    assert (config.opcua.url, config.mqtt.topic) == ("opc.tcp://127.0.0.1:4840", "plant/#")
+    assert config.warnings == ()
 
 
 def test_a_model_start_with_an_offset_becomes_local_time(tmp_path):

@@ -1,0 +1,1 @@
+"""MQTT: a broker as a source of readings."""

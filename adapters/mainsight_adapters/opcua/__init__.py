@@ -1,0 +1,1 @@
+"""OPC UA: a plant's server as a source of readings."""
