@@ -71,6 +71,7 @@ class TelemetrySettings:
 
     time_format: str | None = None  # as for strptime
     wait_seconds: float = 30  # by the wall clock, before a scan closes without some sensors
+    silence_seconds: float | None = None  # before `no_telemetry`; None: two scans and the wait
     encoding: str | None = None  # of tables that are not Unicode
     decimal: Literal[".", ","] | None = None
     quality: Literal["opc", "zero_good"] | None = None
@@ -79,6 +80,11 @@ class TelemetrySettings:
     def __post_init__(self) -> None:
         if not 0 <= self.wait_seconds <= DAY_S:
             raise ValueError(f"wait_seconds must be from 0 to {DAY_S}, not {self.wait_seconds:g}")
+        if self.silence_seconds is not None and not 0 < self.silence_seconds <= 31 * DAY_S:
+            raise ValueError(
+                f"silence_seconds must be above 0 and at most {31 * DAY_S}, "
+                f"not {self.silence_seconds:g}"
+            )
         if self.encoding is not None:
             try:
                 "text".encode(codecs.lookup(self.encoding).name)

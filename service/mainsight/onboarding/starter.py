@@ -39,6 +39,7 @@ unknown_loss = []  # IDs of valves with no known setting: each scan estimates th
 [telemetry]
 # aggregate = "latest"  # or "mean" of each sensor's readings in a scan
 # wait_seconds = 30  # how long a live scan waits for late sensors
+# silence_seconds = 1830  # with no new reading, before an alarm; by default two scans and the wait
 # The rest settle what a file leaves in doubt; a message says when one is needed.
 # time_format = "%d/%m/%Y %H:%M"
 # decimal = "."
