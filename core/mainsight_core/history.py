@@ -3,14 +3,43 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
+from mainsight_core.diagnosis.alarms import Alarm
 from mainsight_core.errors import MainsightError
 from mainsight_core.results import Band, Estimate, Quantity, ScanStatus
 from mainsight_core.site import Site
 
 
 class StoreError(MainsightError):
-    """The store could not be read or written. A write that fails leaves nothing behind."""
+    """The store could not be read or written.
+
+    A write that fails leaves nothing behind, unless only the answer to its commit was lost: then
+    all of it stands. So look at the store again, or repeat a write that is safe to repeat.
+    """
+
+
+class LeaseLost(StoreError):
+    """The write was refused, because its lease has been released or a newer one given out."""
+
+
+# What the feed has word of: a scan committed, an alarm changed, or readings stored.
+Topic = Literal["scan", "alarm", "readings"]
+
+
+@dataclass(frozen=True)
+class Lease:
+    """The right to run a site. Each new lease has a higher fence, which voids all before it."""
+
+    owner: str
+    fence: int
+
+
+@dataclass(frozen=True)
+class Holder:
+    owner: str
+    fence: int
+    expires: datetime  # by the database's clock
 
 
 @dataclass(frozen=True)
@@ -35,6 +64,7 @@ class Intake:
     accepted: int  # stored, in time for its scan
     late: int  # stored, after its scan had closed
     duplicates: int  # its tag and time were stored already
+    dropped: int = 0  # a confirmation of a scan that had closed: not stored
 
 
 @dataclass(frozen=True)
@@ -68,3 +98,21 @@ class Series:
 
     times: tuple[datetime, ...]
     band: Band
+
+
+@dataclass(frozen=True)
+class StoredAlarm:
+    id: int
+    alarm: Alarm
+
+
+@dataclass(frozen=True)
+class AlarmChange:
+    """One line of a site's alarm log."""
+
+    cursor: int  # rises with each change, in the order of their commits
+    change: str  # "raised", "updated" or "cleared"
+    time: datetime  # on the scans' clock: when it was raised or cleared, or found to differ
+    recorded: datetime  # by the database's clock
+    id: int  # the alarm's
+    alarm: Alarm  # as this change left it

@@ -1,24 +1,53 @@
 """What the scan loop and the API need from outside. `server.py` chooses what serves each.
 
-Every method of a store raises StoreError if it fails, and a write that fails changes nothing.
+`sql.site_store.enter_site` gives a site's stores, `sql.replicas.SqlReplicas` the ReplicaStore, and
+`live.open_live` the Feed and the LiveState; all are in `mainsight_adapters`.
+
+Every method of a store raises StoreError if it fails, and a write is whole or not at all. A write
+that takes a Lease raises LeaseLost, and changes nothing, unless that lease is the site's newest.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Protocol
 
-from mainsight_core.history import Intake, Layout, Progress, ScanSummary, Series, StoredEstimate
+from mainsight_core.diagnosis.alarms import Alarm, AlarmKind
+from mainsight_core.history import (
+    AlarmChange,
+    Holder,
+    Intake,
+    Layout,
+    Lease,
+    Progress,
+    ScanSummary,
+    Series,
+    StoredAlarm,
+    StoredEstimate,
+    Topic,
+)
 from mainsight_core.results import Estimate, Quantity
 from mainsight_core.telemetry.readings import Reading, ScanReadings
 from mainsight_core.telemetry.site_clock import Heard
 
 
 class ReadingStore(Protocol):
-    """One site's readings."""
+    """One site's readings. Only `count_at` and `window` see confirmed ones."""
 
     async def add(self, batch: Sequence[Reading], received: datetime) -> Intake:
-        """Store durably. Of two with the same tag and time, the first stands."""
+        """Store durably, on any replica. Of two with the same tag and time, the first stands.
+
+        A confirmed reading gives way to a real one while its scan is open, and is dropped if late.
+        """
+
+    async def newest(self) -> Mapping[str, datetime]:
+        """The newest stamp of each tag that has one, late or not."""
+
+    async def last_received(self) -> datetime | None:
+        """When, by the wall clock, a reading or a confirmation was last stored in time for a scan.
+
+        Duplicates and late readings do not count: they bring no estimate up to date.
+        """
 
     async def heard(self, closed: datetime | None, until: datetime | None) -> list[Heard]:
         """One entry per sensor. The readings stamped in (closed, until] are the waiting ones."""
@@ -29,7 +58,7 @@ class ReadingStore(Protocol):
     async def count_at(self, stamp: datetime) -> int:
         """How many sensors have a reading with this very stamp."""
 
-    async def close(self, opened: datetime, scan: datetime) -> None:
+    async def close(self, opened: datetime, scan: datetime, lease: Lease) -> None:
         """From now on a reading up to `scan` is late. So are those before a site's first scan."""
 
     async def window(self, opened: datetime, scan: datetime) -> list[Reading]:
@@ -39,8 +68,18 @@ class ReadingStore(Protocol):
 class ScanStore(Protocol):
     """One site's scans. Periods include both ends, and None leaves an end open."""
 
-    async def commit(self, estimate: Estimate, checkpoint: bytes | None, seconds: float) -> None:
-        """Store both or neither. With no checkpoint, the last one stands."""
+    async def commit(
+        self,
+        estimate: Estimate,
+        checkpoint: bytes | None,
+        seconds: float,
+        lease: Lease,
+        alarms: Sequence[Alarm] = (),
+    ) -> None:
+        """Store all or none. With no checkpoint, the last one stands.
+
+        Each of `alarms` is raised, or cleared if it has a `cleared` time, as by the AlarmStore.
+        """
 
     async def checkpoint(self) -> bytes | None: ...
 
@@ -67,13 +106,99 @@ class ScanStore(Protocol):
     ) -> Series: ...
 
 
+class AlarmStore(Protocol):
+    """One site's alarms. At most one of a kind and subject stands at a time."""
+
+    async def raise_alarm(self, alarm: Alarm, lease: Lease) -> bool:
+        """Whether anything changed. One that stands takes the new message and candidates."""
+
+    async def clear(self, kind: AlarmKind, subject: str, time: datetime, lease: Lease) -> bool:
+        """Whether one stood."""
+
+    async def standing(self) -> list[StoredAlarm]:
+        """Those not cleared, oldest first."""
+
+    async def during(
+        self, start: datetime | None, end: datetime | None, limit: int
+    ) -> list[StoredAlarm]:
+        """The newest of those that stood at some time in the period, oldest first."""
+
+    async def cursor(self, since: datetime | None = None) -> int:
+        """The log's end, or a place before every change whose `time` is later than `since`."""
+
+    async def changes_after(self, cursor: int, limit: int) -> list[AlarmChange]:
+        """The next changes, oldest first. The log begins after 0."""
+
+
+class LeaseStore(Protocol):
+    """Who runs one site. The database's clock decides when a lease has run out."""
+
+    async def acquire(self, owner: str, ttl_s: float) -> Lease | None:
+        """None while another holds it. One whose process is known to have ended holds nothing."""
+
+    async def renew(self, lease: Lease, ttl_s: float) -> bool:
+        """False if it is lost. A lease that ran out, and that nobody took, can be renewed."""
+
+    async def release(self, lease: Lease) -> None:
+        """Nothing happens if it is lost already."""
+
+    async def holder(self) -> Holder | None:
+        """None if the site is free to take."""
+
+
+class ReplicaStore(Protocol):
+    """The replicas that share one database."""
+
+    async def beat(self, owner: str, ttl_s: float) -> int:
+        """Count as alive for this long. Returns how many are, this one included."""
+
+    async def leave(self, owner: str) -> None: ...
+
+
+class Retention(Protocol):
+    """One site's old history."""
+
+    async def prune(
+        self, keep_readings: timedelta | None, keep_estimates: timedelta | None, lease: Lease
+    ) -> int:
+        """Delete one small batch, and count it: call again until that is 0. None keeps all.
+
+        Age is measured back from the last scan. What the next scan needs is never deleted.
+        """
+
+
+class Listener(Protocol):
+    async def wait(self, timeout_s: float) -> bool:
+        """Whether word came: at once if it has since `listen`, or since the last wait ended."""
+
+
 class Feed(Protocol):
-    """Word that a scan is in the store. It carries no data, so none can be lost with it."""
+    """Word that the store has something new. It carries no data, and never raises or blocks.
 
-    async def publish(self, site: str, time: datetime) -> None: ...
+    Word can be lost. So: listen, look at the store, wait a second or two at most, and look again.
+    """
 
-    async def wait_for_scan(self, site: str, after: datetime | None) -> None:
-        """Return once a scan later than `after` has been published, at once if one has."""
+    async def publish(self, site: str, topic: Topic) -> None: ...
+
+    def listen(self, site: str, *topics: Topic) -> Listener:
+        """A listener holds nothing, and needs no closing."""
+
+
+class LiveState(Protocol):
+    """A copy of parts of each site's latest scan. It never raises: on a miss, ask the store.
+
+    The store says which scan is the latest, so a stale copy is only ever a miss. `part` names
+    the bytes, such as "state" or "message", and whatever else they depend on, such as the units.
+    """
+
+    async def put(self, site: str, part: str, time: datetime, data: bytes) -> None:
+        """Call it only once the scan is committed. It replaces the part's earlier copy."""
+
+    async def get(self, site: str, part: str, time: datetime) -> bytes | None: ...
+
+    @property
+    def reachable(self) -> bool:
+        """Whether the copy's server answered when last asked."""
 
 
 @dataclass(frozen=True, eq=False)

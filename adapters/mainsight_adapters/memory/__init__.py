@@ -1,0 +1,1 @@
+"""The feed and the live state of a service that has no Redis."""
