@@ -13,6 +13,8 @@ from mainsight.api.messages import Messages
 from mainsight.api.served import ServedSite
 from mainsight.live.loop import ScanLoop
 from mainsight.live.worker import Worker
+from mainsight.monitoring.metrics import Metrics
+from mainsight.settings import load_settings
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.memory_feed import MemoryFeed
 from mainsight_adapters.sql.site_store import open_site
@@ -40,10 +42,11 @@ async def serve_sites(
     """
     _check_names(configs)
     sites: dict[str, ServedSite] = {}
-    server = HttpServer(create_app(sites))
+    settings = load_settings()
+    server = HttpServer(create_app(sites, settings, Metrics()), settings)
     async with AsyncExitStack() as stack:
         stack.enter_context(server.stopped_by_signals())
-        listener = stack.enter_context(listen(host, port))
+        listener = stack.enter_context(listen(host, port, settings))
         database = await stack.enter_async_context(open_sqlite(data))
         feed = MemoryFeed()
         for config in configs:

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from mainsight.api.listening import listen
+from mainsight.settings import ServiceSettings
 from mainsight.server import serve_sites
 from mainsight_adapters.files.site import load_site
 from mainsight_core.errors import InputError
@@ -182,4 +183,4 @@ def test_what_cannot_start_is_told_its_cause(tmp_path):
 def test_only_loopback_is_served(host, monkeypatch):
     monkeypatch.setattr(socket, "create_server", lambda *_, **__: pytest.fail("it tried to listen"))
     with pytest.raises(InputError, match=r"not a loopback address.*no access tokens"):
-        listen(host, 0)
+        listen(host, 0, ServiceSettings())

@@ -1,30 +1,36 @@
-"""The routes put together, and the one form that every refusal takes."""
+"""The routes put together, behind their guards."""
 
-import logging
 from collections.abc import Mapping
 from importlib.metadata import version
 
-from fastapi import APIRouter, FastAPI, Request
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi import APIRouter, FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from mainsight.api import estimates, live, network, readings, status
+from mainsight.api.connections import ConnectionGuard
+from mainsight.api.origins import OriginGuard, allowed_origins
+from mainsight.api.refusals import Refusals
 from mainsight.api.schemas import Problem
 from mainsight.api.served import ServedSite
-from mainsight_core.errors import InputError
-from mainsight_core.history import StoreError
+from mainsight.api.tokens import TokenGuard, role_for
+from mainsight.monitoring.metrics import Metrics
+from mainsight.settings import ServiceSettings
 
 _DESCRIPTION = """Real-time state estimation for water distribution networks.
 
-`WS /v1/sites/{name}/live?since=` sends an `EstimateMessage` for each scan. With `since`, the
-scans after that time come first.
+If the service has tokens, give yours under **Authorize**.
+
+`WS /v1/sites/{name}/live?since=` sends an `EstimateMessage` for each scan, and a message of type
+`alarm` for each change of an alarm. With `since`, those after that time come first.
 """
 
-_log = logging.getLogger(__name__)
 
-
-def create_app(sites: Mapping[str, ServedSite]) -> FastAPI:
+def create_app(
+    sites: Mapping[str, ServedSite], settings: ServiceSettings, metrics: Metrics
+) -> FastAPI:
+    """`sites` may be filled until the first request."""
     app: FastAPI = FastAPIOffline(
         title="Mainsight",
         version=version("mainsight"),
@@ -33,13 +39,33 @@ def create_app(sites: Mapping[str, ServedSite]) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.sites = sites
+    app.state.sites, app.state.settings, app.state.metrics = sites, settings, metrics
+    app.state.refusals = refusals = Refusals(settings, metrics)
+    refusals.answer_for(app)
+    _add_routes(app)
+    _describe_tokens(app)
+    # A request meets these from the last to the first.
+    app.add_middleware(ConnectionGuard, settings, refusals, metrics)
+    app.add_middleware(TokenGuard, settings, refusals)
+    if origins := allowed_origins(settings):
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["*"],
+            allow_headers=["Authorization"],
+        )
+    app.add_middleware(OriginGuard, settings, refusals)
+    return app
+
+
+def _add_routes(app: FastAPI) -> None:
     per_site = APIRouter(
         prefix="/v1/sites/{name}",
         responses={
             404: {"model": Problem, "description": "No such site or scan"},
             422: {"model": Problem, "description": "The request cannot be understood"},
-            503: {"model": Problem, "description": "The store failed, and nothing was changed"},
+            429: {"model": Problem, "description": "Too much at once; try again"},
+            503: {"model": Problem, "description": "The store failed; try again"},
         },
     )
     for module in (readings, estimates, network, live):
@@ -51,22 +77,23 @@ def create_app(sites: Mapping[str, ServedSite]) -> FastAPI:
     async def home() -> RedirectResponse:
         return RedirectResponse("/docs")
 
-    @app.exception_handler(InputError)
-    async def bad_input(_: Request, error: InputError) -> JSONResponse:
-        return _problem(422, str(error))
 
-    @app.exception_handler(RequestValidationError)
-    async def bad_parameter(_: Request, error: RequestValidationError) -> JSONResponse:
-        return _problem(422, "\n".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors()))
+def _describe_tokens(app: FastAPI) -> None:
+    """Write into the schema what TokenGuard asks of each route, so that /docs can send it."""
+    plain = app.openapi
 
-    @app.exception_handler(StoreError)
-    async def store_failed(request: Request, error: StoreError) -> JSONResponse:
-        _log.error("%s %s: %s", request.method, request.url.path, error)
-        return _problem(503, f"{error}; nothing was changed, so send the request again")
+    def with_tokens() -> dict[str, object]:
+        schema = plain()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        for path, operations in schema["paths"].items():
+            for method, operation in operations.items():
+                role = role_for(method.upper(), path)
+                operation["security"] = [{"token": []}] if role else [{}, {"token": []}]
+                if role:
+                    operation["responses"] |= {
+                        "401": {"description": "No token, or an unknown one"},
+                        "403": {"description": f"The token lacks the {role} role"},
+                    }
+        return schema
 
-    return app
-
-
-def _problem(status_code: int, detail: str) -> JSONResponse:
-    # The detail may quote the request, which may hold half characters.
-    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status_code)
+    app.openapi = with_tokens  # type: ignore[method-assign]

@@ -11,7 +11,10 @@ from contextlib import contextmanager
 import uvicorn
 from fastapi import FastAPI
 
+from mainsight.api.connections import http_protocol
 from mainsight.api.listening import url_of
+from mainsight.api.tls import tls_context
+from mainsight.settings import ServiceSettings
 
 _SHUTDOWN_GRACE_S = 5  # for requests under way
 
@@ -23,15 +26,21 @@ OnReady = Callable[[str], Awaitable[None]]
 class HttpServer(uvicorn.Server):
     """uvicorn, but saying when it is ready, and returning after a signal instead of dying of it."""
 
-    def __init__(self, app: FastAPI) -> None:
+    def __init__(self, app: FastAPI, settings: ServiceSettings) -> None:
+        self._tls = tls_context(settings)
+        self._access = "tokens required" if settings.has_tokens else "open to this machine"
         config = uvicorn.Config(
             app,
+            http=http_protocol(settings),
             lifespan="off",
+            server_header=False,
             log_config=None,
             log_level="warning",
             access_log=False,
             proxy_headers=False,
             ws_max_size=4096,  # clients have nothing to say
+            ws_ping_interval=settings.client_timeout_seconds,
+            ws_ping_timeout=settings.client_timeout_seconds,
             ws_per_message_deflate=False,  # it would compress each scan once for every client
             timeout_graceful_shutdown=2 * _SHUTDOWN_GRACE_S,
         )
@@ -41,7 +50,8 @@ class HttpServer(uvicorn.Server):
 
     async def run_on(self, listener: socket.socket, on_ready: OnReady | None) -> None:
         """Serve until a signal comes, or until `on_ready` raises."""
-        self._companion = asyncio.create_task(self._announce(url_of(listener), on_ready))
+        url = url_of(listener, "https" if self._tls else "http")
+        self._companion = asyncio.create_task(self._announce(url, on_ready))
         try:
             await self.serve([listener])
         finally:
@@ -52,7 +62,7 @@ class HttpServer(uvicorn.Server):
 
     async def _announce(self, url: str, on_ready: OnReady | None) -> None:
         await self._ready.wait()
-        _log.info("ready on %s", url)
+        _log.info("ready on %s (%s)", url, self._access)
         try:
             if on_ready is not None:
                 await on_ready(url)
@@ -61,6 +71,7 @@ class HttpServer(uvicorn.Server):
             raise
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        self.config.ssl = self._tls
         await super().startup(sockets)
         self._ready.set()
 

@@ -35,9 +35,6 @@ class Metrics:
         self.live_clients = Gauge(
             "mainsight_live_clients", "WebSocket clients of this replica", registry=registry
         )
-        self.live_drops = Counter(
-            "mainsight_live_clients_dropped", "Dropped for not reading", registry=registry
-        )
 
     def expect(self, site: str, source: str) -> None:
         """Start the counters at 0: Prometheus sees no increase in one that is born at 1."""
