@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from mainsight.api.listening import listen
-from mainsight.settings import ServiceSettings
 from mainsight.server import serve_sites
+from mainsight.settings import ServiceSettings
 from mainsight_adapters.files.site import load_site
 from mainsight_core.errors import InputError
 from tests.serving import eventually, mainsight, read_table, row, serving, stamp, write_site
