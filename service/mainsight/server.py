@@ -16,6 +16,7 @@ from mainsight.live.worker import Worker
 from mainsight.monitoring.metrics import Metrics
 from mainsight.settings import load_settings
 from mainsight_adapters.files.site import SiteConfig
+from mainsight_adapters.memory.live_state import MemoryLiveState
 from mainsight_adapters.memory_feed import MemoryFeed
 from mainsight_adapters.sql.site_store import open_site
 from mainsight_adapters.sql.sqlite import open_sqlite
@@ -53,7 +54,8 @@ async def serve_sites(
             readings, scans = await open_site(database, config.site.name, Layout.of(config.site))
             loop = ScanLoop(config, readings, scans, feed, Worker(config))
             stack.push_async_callback(loop.stop)
-            sites[config.site.name] = ServedSite(config, scans, feed, loop, Messages(config, scans))
+            messages = Messages(config, scans, MemoryLiveState())
+            sites[config.site.name] = ServedSite(config, scans, feed, loop, messages)
         loops = [served.loop for served in sites.values()]
         await _prepare(loops, server)
         if not server.should_exit:

@@ -2,15 +2,18 @@
 
 import asyncio
 from collections.abc import Collection
-from datetime import datetime
+from contextlib import suppress
+from datetime import datetime, timedelta
+from importlib.metadata import version
+from time import monotonic
 
 import numpy as np
 
 from mainsight.api.schemas import Column, EstimateMessage, QuantityColumns, column
-from mainsight.ports import ScanStore
+from mainsight.ports import LiveState, ScanStore
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.arrays import IntArray
-from mainsight_core.history import StoredEstimate
+from mainsight_core.history import StoredEstimate, StoreError
 from mainsight_core.results import Band, Quantity
 
 _MESSAGES_KEPT = 3
@@ -47,25 +50,67 @@ def estimate_message(
     )
 
 
-class Messages:
-    """Whole scans as JSON. The newest are kept, so that many clients cost one encoding."""
+async def encoded(
+    config: SiteConfig, stored: StoredEstimate, elements: Collection[str] = ()
+) -> str:
+    """In a thread, so that other requests are served meanwhile."""
+    return await asyncio.to_thread(
+        lambda: estimate_message(config, stored, elements).model_dump_json()
+    )
 
-    def __init__(self, config: SiteConfig, scans: ScanStore) -> None:
+
+class _Shelf:
+    def __init__(self) -> None:
+        self.texts: dict[datetime, str] = {}
+        self.filling = asyncio.Lock()
+
+
+class Messages:
+    """Whole scans as JSON. Many clients cost one encoding, and with Redis so do many replicas."""
+
+    def __init__(self, config: SiteConfig, scans: ScanStore, live: LiveState) -> None:
         self._config = config
         self._scans = scans
-        self._newest: dict[datetime, str] = {}
-        self._encoding = asyncio.Lock()
+        self._live = live
+        # Replicas of another release, or with other units, must not take each other's.
+        units = ",".join(config.units.of(quantity).name for quantity in Quantity)
+        self._part = f"message {version('mainsight')} {units}"
+        # Apart, so that those who read history neither evict the present nor queue before it.
+        self._present, self._past = _Shelf(), _Shelf()
+        self._latest: tuple[datetime, float] | None = None
+
+    async def share(self, time: datetime) -> None:
+        """Encode a scan that has just been committed, for every replica."""
+        self.standing_for(time)
+        with suppress(StoreError):  # whoever wants it will ask the store again
+            if text := await self.at(time):
+                await self._live.put(self._config.site.name, self._part, time, text.encode())
+
+    def standing_for(self, latest: datetime) -> timedelta:
+        """How long this replica has known that scan as the latest."""
+        if self._latest is None or latest > self._latest[0]:
+            self._latest = latest, monotonic()
+        return timedelta(seconds=monotonic() - self._latest[1])
 
     async def at(self, time: datetime) -> str | None:
-        if time in self._newest:
-            return self._newest[time]
-        async with self._encoding:
-            if time in self._newest:
-                return self._newest[time]
-            stored = await self._scans.estimate(time, tuple(Quantity))
-            if stored is None:
-                return None
-            self._newest[time] = text = estimate_message(self._config, stored).model_dump_json()
-            if len(self._newest) > _MESSAGES_KEPT:
-                del self._newest[min(self._newest)]
+        if text := self._kept(time):
             return text
+        is_past = any(time < kept for kept in self._present.texts)
+        shelf = self._past if is_past else self._present
+        async with shelf.filling:
+            if text := self._kept(time):
+                return text
+            if text := await self._fetch(time):
+                shelf.texts[time] = text
+                if len(shelf.texts) > _MESSAGES_KEPT:
+                    del shelf.texts[next(iter(shelf.texts))]
+            return text
+
+    def _kept(self, time: datetime) -> str | None:
+        return self._present.texts.get(time) or self._past.texts.get(time)
+
+    async def _fetch(self, time: datetime) -> str | None:
+        if shared := await self._live.get(self._config.site.name, self._part, time):
+            return shared.decode()
+        stored = await self._scans.estimate(time, tuple(Quantity))
+        return await encoded(self._config, stored) if stored else None

@@ -1,5 +1,7 @@
 """What the service counts as it runs. Gauges of present state are read at each scrape instead."""
 
+from collections import defaultdict
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from mainsight_core.history import Intake
@@ -29,6 +31,7 @@ class Metrics:
             ["site", "source", "outcome"],
             registry=registry,
         )
+        self._rejected_before: defaultdict[tuple[str, str], int] = defaultdict(int)
         self._refusals = Counter(
             "mainsight_refusals", "Requests refused", ["status"], registry=registry
         )
@@ -55,6 +58,11 @@ class Metrics:
 
     def rejected(self, site: str, source: str, count: int) -> None:
         self._readings.labels(site, source, "rejected").inc(count)
+
+    def rejected_so_far(self, site: str, source: str, total: int) -> None:
+        """For a source that keeps its own count."""
+        self.rejected(site, source, max(total - self._rejected_before[site, source], 0))
+        self._rejected_before[site, source] = total
 
     def refusal(self, status: int) -> None:
         self._refusals.labels(str(status)).inc()
