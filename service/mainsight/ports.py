@@ -44,9 +44,9 @@ class ReadingStore(Protocol):
         """The newest stamp of each tag that has one, late or not."""
 
     async def last_received(self) -> datetime | None:
-        """When, by the wall clock, a reading or a confirmation was last stored in time for a scan.
+        """When, by the wall clock, a reading was last stored in time for its scan.
 
-        Duplicates and late readings do not count: they bring no estimate up to date.
+        Duplicates, late readings and confirmations do not count: they move no scan on.
         """
 
     async def heard(self, closed: datetime | None, until: datetime | None) -> list[Heard]:

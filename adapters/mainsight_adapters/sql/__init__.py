@@ -1,1 +1,1 @@
-"""The record in SQL: readings, estimates and checkpoints."""
+"""The record in SQL: readings, estimates, checkpoints, alarms and leases."""

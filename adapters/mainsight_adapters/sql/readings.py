@@ -1,7 +1,8 @@
 """One site's readings, and the line between those that scans have taken and those that wait."""
 
+import asyncio
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,48 +10,63 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from mainsight_adapters.sql.database import Database
-from mainsight_adapters.sql.schema import readings, sites, tags
-from mainsight_core.history import Intake
+from mainsight_adapters.sql.intake import store_batch
+from mainsight_adapters.sql.leases import hold_fence
+from mainsight_adapters.sql.schema import confirmations, readings, sites, tags
+from mainsight_core.history import Intake, Lease, StoreError
+from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
 from mainsight_core.telemetry.readings import Reading
 from mainsight_core.telemetry.site_clock import Arrival, Heard, Waiting
 
-_ROWS_AT_ONCE = 2000  # other requests get their turn between two inserts
-_FIRST, _LAST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+FIRST, LAST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+_QUEUE_S = 20
 
 
 class SqlReadings:
     def __init__(self, database: Database, site_id: int, tag_ids: Mapping[str, int]) -> None:
         """`tag_ids` holds the site's sensors of today; readings of former ones are left alone."""
         self._database = database
+        self._site_id = site_id
         self._tag_ids = tag_ids
         self._the_site = sites.c.id == site_id
-        self._its_readings = readings.c.tag_id.in_(tag_ids.values())
-        self._ends = _ends_of_each_tag().where(tags.c.id.in_(tag_ids.values()))
+        self._its_tags = tags.c.id.in_(tag_ids.values())
+        self._ends = _ends_of_each_tag().where(self._its_tags).order_by(tags.c.id)
+        # A site's batches queue here, and not each on a connection that other sites need.
+        self._turn_to_add = asyncio.Lock()
 
     async def add(self, batch: Sequence[Reading], received: datetime) -> Intake:
-        insert = self._database.insert(readings).on_conflict_do_nothing().returning(readings.c.late)
-        stored = late = 0
-        async with self._database.writing() as connection:
-            closed = await self._closed(connection)
-            for start in range(0, len(batch), _ROWS_AT_ONCE):
-                rows = [
-                    {
-                        "tag_id": self._tag_ids[reading.tag],
-                        "time": reading.time,
-                        "value": None if math.isnan(reading.value) else reading.value,
-                        "good": reading.good,
-                        "late": closed is not None and reading.time <= closed,
-                        "received": received,
-                    }
-                    for reading in batch[start : start + _ROWS_AT_ONCE]
-                ]
-                marks = (await connection.scalars(insert, rows)).all()
-                stored += len(marks)
-                late += sum(marks)
-        return Intake(accepted=stored - late, late=late, duplicates=len(batch) - stored)
+        try:
+            async with asyncio.timeout(_QUEUE_S):
+                await self._turn_to_add.acquire()
+        except TimeoutError:
+            raise StoreError("the database is not keeping up with this site's readings") from None
+        try:
+            async with self._database.writing() as connection:
+                closed = await self._closed(connection)
+                intake, fresh = await store_batch(
+                    self._database, connection, self._tag_ids, batch, closed, received
+                )
+                if fresh:
+                    note = sa.update(sites).where(self._the_site).values(last_received=received)
+                    await connection.execute(note)
+            return intake
+        finally:
+            self._turn_to_add.release()
+
+    async def newest(self) -> Mapping[str, datetime]:
+        last = sa.select(sa.func.max(readings.c.time)).where(readings.c.tag_id == tags.c.id)
+        query = sa.select(tags.c.name, last.scalar_subquery()).where(self._its_tags)
+        async with self._database.reading() as connection:
+            return {tag: time for tag, time in await connection.execute(query) if time is not None}
+
+    async def last_received(self) -> datetime | None:
+        query = sa.select(sites.c.last_received).where(self._the_site)
+        async with self._database.reading() as connection:
+            time: datetime | None = await connection.scalar(query)
+        return time
 
     async def heard(self, closed: datetime | None, until: datetime | None) -> list[Heard]:
-        bounds = {"closed": closed or _FIRST, "until": until or _LAST}
+        bounds = {"closed": closed or FIRST, "until": until or LAST}
         async with self._database.reading() as connection:
             rows = await connection.execute(self._ends, bounds)
         return [_heard_from(tuple(row)) for row in rows]
@@ -59,46 +75,76 @@ class SqlReadings:
         first = sa.select(sa.func.min(readings.c.time)).where(
             readings.c.tag_id == tags.c.id, readings.c.time >= since
         )
-        query = sa.select(sa.func.min(first.scalar_subquery())).where(
-            tags.c.id.in_(self._tag_ids.values())
-        )
+        query = sa.select(sa.func.min(first.scalar_subquery())).where(self._its_tags)
         async with self._database.reading() as connection:
             stamp: datetime | None = await connection.scalar(query)
         return stamp
 
     async def count_at(self, stamp: datetime) -> int:
-        query = sa.select(sa.func.count()).where(self._its_readings, readings.c.time == stamp)
+        real, confirmed = (
+            sa.select(table.c.tag_id).where(self._among(table), table.c.time == stamp)
+            for table in (readings, confirmations)
+        )
+        query = sa.select(sa.func.count()).select_from(sa.union(real, confirmed).subquery())
         async with self._database.reading() as connection:
             return (await connection.execute(query)).scalar_one()
 
-    async def close(self, opened: datetime, scan: datetime) -> None:
+    async def close(self, opened: datetime, scan: datetime, lease: Lease | None = None) -> None:
         async with self._database.writing() as connection:
-            if await self._closed(connection) is None:
-                passed_over = sa.update(readings).where(
-                    self._its_readings, readings.c.time <= opened
-                )
-                await connection.execute(passed_over.values(late=True))
+            if lease is not None:
+                await hold_fence(connection, self._site_id, lease)
+            closed = await self._closed(connection)
+            if closed is not None and closed >= scan:
+                return
+            if closed is None or opened - closed > LONGEST_GAP_RUN:
+                await self._pass_over(connection, closed or FIRST, opened)
             await connection.execute(sa.update(sites).where(self._the_site).values(closed=scan))
 
     async def window(self, opened: datetime, scan: datetime) -> list[Reading]:
-        query = (
-            sa.select(tags.c.name, readings.c.time, readings.c.value, readings.c.good)
-            .join_from(readings, tags)
-            .where(self._its_readings, readings.c.time > opened, readings.c.time <= scan)
-            .where(~readings.c.late)
-        )
         async with self._database.reading() as connection:
-            rows = await connection.execute(query)
-        return [
-            Reading(tag, time, math.nan if value is None else value, good)
-            for tag, time, value, good in rows
-        ]
+            return await readings_between(connection, self._tag_ids, opened, scan)
+
+    def _among(self, table: sa.Table) -> sa.ColumnElement[bool]:
+        return table.c.tag_id.in_(self._tag_ids.values())
+
+    async def _pass_over(self, connection: AsyncConnection, after: datetime, to: datetime) -> None:
+        """No scan will be run in this period, so what it holds has come late."""
+        real, confirmed = (
+            sa.and_(self._among(table), table.c.time > after, table.c.time <= to)
+            for table in (readings, confirmations)
+        )
+        await connection.execute(sa.update(readings).where(real).values(late=True))
+        await connection.execute(sa.delete(confirmations).where(confirmed))
 
     async def _closed(self, connection: AsyncConnection) -> datetime | None:
         """Locks the site's row, so that a reading is either in its scan or marked late."""
-        query = sa.select(sites.c.closed).where(self._the_site).with_for_update()
+        query = sa.select(sites.c.closed).where(self._the_site).with_for_update(key_share=True)
         closed: datetime | None = await connection.scalar(query)
         return closed
+
+
+async def readings_between(
+    connection: AsyncConnection,
+    tag_ids: Mapping[str, int],
+    after: datetime,
+    to: datetime,
+    *,
+    late: bool = False,
+    tables: Collection[sa.Table] = (readings, confirmations),
+) -> list[Reading]:
+    """Those stamped in (after, to]. A confirmation is left out beside a real one of its stamp."""
+    names = {number: tag for tag, number in tag_ids.items()}
+    found: dict[tuple[int, datetime], Reading] = {}
+    for table in tables:
+        query = sa.select(table.c.tag_id, table.c.time, table.c.value, table.c.good)
+        query = query.where(table.c.tag_id.in_(names), table.c.time > after, table.c.time <= to)
+        if table is readings and not late:
+            query = query.where(~readings.c.late)
+        for number, time, stored, good in await connection.execute(query):
+            value = math.nan if stored is None else stored
+            reading = Reading(names[number], time, value, good, confirmed=table is confirmations)
+            found.setdefault((number, time), reading)
+    return list(found.values())
 
 
 def _ends_of_each_tag() -> sa.Select[Any]:
@@ -106,21 +152,19 @@ def _ends_of_each_tag() -> sa.Select[Any]:
 
     Each is one seek in the primary key, however long the backlog is.
     """
-    other = readings.alias()
-    closed, until = (sa.bindparam(name, type_=readings.c.time.type) for name in ("closed", "until"))
-    waits = sa.and_(other.c.time > closed, other.c.time <= until)
-    query: sa.Select[Any] = sa.select().select_from(tags)
-    for end, among in (
-        (sa.func.max, other.c.time <= closed),
-        (sa.func.min, waits),
-        (sa.func.max, waits),
-    ):
-        time = sa.select(end(other.c.time)).where(other.c.tag_id == tags.c.id, among)
-        row = readings.alias()
-        at_end = row.c.time == time.correlate(tags).scalar_subquery()
-        query = query.outerjoin(row, sa.and_(row.c.tag_id == tags.c.id, at_end))
-        query = query.add_columns(row.c.time, row.c.received)
-    return query
+    time = readings.c.time
+    closed, until = (sa.bindparam(name, type_=time.type) for name in ("closed", "until"))
+    waits = sa.and_(time > closed, time <= until)
+    columns = [
+        sa.select(column).where(readings.c.tag_id == tags.c.id, among).order_by(order).limit(1)
+        for among, order in (
+            (time <= closed, time.desc()),
+            (waits, time.asc()),
+            (waits, time.desc()),
+        )
+        for column in (time, readings.c.received)
+    ]
+    return sa.select(*(column.scalar_subquery() for column in columns)).select_from(tags)
 
 
 def _heard_from(row: tuple[Any, ...]) -> Heard:

@@ -1,7 +1,7 @@
 """One site's scans: estimates in blocks, each under the names it was made with."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields
 from datetime import datetime
 
@@ -9,9 +9,12 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from mainsight_adapters.sql import encoding
+from mainsight_adapters.sql.alarms import SqlAlarms
 from mainsight_adapters.sql.database import Database
+from mainsight_adapters.sql.leases import hold_fence
 from mainsight_adapters.sql.schema import blocks, checkpoints, layouts, scan_details, scans, sites
-from mainsight_core.history import Layout, Progress, ScanSummary, Series, StoredEstimate
+from mainsight_core.diagnosis.alarms import Alarm
+from mainsight_core.history import Layout, Lease, Progress, ScanSummary, Series, StoredEstimate
 from mainsight_core.results import Estimate, Quantity, ScanStatus, Verdict
 
 
@@ -24,7 +27,14 @@ class SqlScans:
         self._its_scans = scans.c.site_id == site_id
         self._layouts_read: dict[int, Layout] = {}  # a stored layout never changes
 
-    async def commit(self, estimate: Estimate, checkpoint: bytes | None, seconds: float) -> None:
+    async def commit(
+        self,
+        estimate: Estimate,
+        checkpoint: bytes | None,
+        seconds: float,
+        lease: Lease | None = None,
+        alarms: Sequence[Alarm] = (),
+    ) -> None:
         summary = sa.insert(scans).values(
             site_id=self._site_id,
             layout_id=self._layout_id,
@@ -43,6 +53,8 @@ class SqlScans:
         ]
         details = sa.insert(scan_details).values(details=encoding.details_of(estimate))
         async with self._database.writing() as connection:
+            if lease is not None:
+                await hold_fence(connection, self._site_id, lease)
             scan_id = await connection.scalar(summary.returning(scans.c.id))
             await connection.execute(details.values(scan_id=scan_id))
             if rows:
@@ -54,6 +66,9 @@ class SqlScans:
                         index_elements=["site_id"], set_={"state": keep.excluded.state}
                     )
                 )
+            if alarms:
+                log = SqlAlarms(self._database, self._site_id)
+                await log.record(connection, alarms, estimate.time)
 
     async def checkpoint(self) -> bytes | None:
         query = sa.select(checkpoints.c.state).where(checkpoints.c.site_id == self._site_id)
@@ -165,4 +180,5 @@ def _element_by_scan(quantity: Quantity, position: int | None) -> sa.Select[date
         blocks.c.number == number,
     )
     data = sa.func.substr(blocks.c.data, offset * size + 1, size, type_=sa.LargeBinary)
-    return sa.select(scans.c.time, data).outerjoin_from(scans, blocks, its_block)
+    # As a subquery it is one seek for each scan. A join could be planned as a walk over all blocks.
+    return sa.select(scans.c.time, sa.select(data).where(its_block).scalar_subquery())

@@ -1,15 +1,19 @@
 """The database in a data folder, which one process holds at a time."""
 
+import asyncio
+import secrets
 import sqlite3
-from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+from sqlalchemy.dialects import sqlite
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
-from mainsight_adapters.sql.database import Database
+from mainsight_adapters.sql.database import Database, Transaction
+from mainsight_adapters.sql.migrating import known_revision, upgrade
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.history import StoreError
 
@@ -22,17 +26,17 @@ _READER = ("query_only=ON",)
 
 
 @asynccontextmanager
-async def open_sqlite(folder: Path) -> AsyncIterator[Database]:
-    """Create or migrate the folder's database. InputError if the folder cannot be used."""
+async def open_sqlite(folder: Path, *, read_only: bool = False) -> AsyncIterator[Database]:
+    """Create or migrate the folder's database, unless read-only. InputError if it is unusable."""
     path = folder / DATABASE_FILE
-    with _held(folder):
-        database = Database(
-            writer=_engine(path, _WRITER, "BEGIN IMMEDIATE", connections=1),
-            reader=_engine(path, _READER, "BEGIN", connections=4),
-        )
+    if read_only and not path.is_file():
+        raise InputError(Fault(f"there is no {DATABASE_FILE} here", str(folder)))
+    with nullcontext() if read_only else _held(folder):
+        database = SqliteDatabase(path, read_only=read_only)
         try:
             try:
-                await database.migrate()
+                async with database.reading() if read_only else database.writing() as connection:
+                    await connection.run_sync(known_revision if read_only else upgrade, str(path))
             except StoreError as error:
                 raise InputError(Fault(str(error), str(path))) from error
             yield database
@@ -40,8 +44,68 @@ async def open_sqlite(folder: Path) -> AsyncIterator[Database]:
             await database.close()
 
 
-def _engine(path: Path, pragmas: tuple[str, ...], begin: str, connections: int) -> AsyncEngine:
-    url = sa.URL.create("sqlite+aiosqlite", database=str(path.absolute()))
+class SqliteDatabase(Database):
+    """Many readers and one writer at a time."""
+
+    def __init__(self, path: Path, *, read_only: bool) -> None:
+        url = sa.URL.create("sqlite+aiosqlite", database=str(path.absolute()))
+        if read_only:
+            url = url.set(database=path.absolute().as_uri(), query={"mode": "ro", "uri": "true"})
+        self._writer = _engine(url, _WRITER, "BEGIN IMMEDIATE", connections=1)
+        self._reader = _engine(url, _READER, "BEGIN", connections=4)
+        self._turn_to_write = asyncio.Lock()
+        # The folder has one process at a time, so a row with any other number is of one that ended.
+        self._presence = secrets.randbits(63)
+        self.deployment = secrets.token_hex(16)
+
+    def reading(self) -> Transaction:
+        return _transaction(self._reader)
+
+    @asynccontextmanager
+    async def writing(self) -> AsyncIterator[AsyncConnection]:
+        async with self._turn_to_write, _transaction(self._writer) as connection:
+            yield connection
+
+    def leasing(self) -> Transaction:
+        return self.writing()  # nobody else could take the lease, however late it is renewed
+
+    def insert(self, table: sa.Table) -> sqlite.Insert:
+        return sqlite.insert(table)
+
+    async def insert_new(
+        self, connection: AsyncConnection, table: sa.Table, rows: Sequence[tuple[Any, ...]]
+    ) -> int:
+        names, marks = ", ".join(table.c.keys()), ", ".join("?" * len(table.c))
+        statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks}) ON CONFLICT DO NOTHING"
+        return (await connection.exec_driver_sql(statement, list(rows))).rowcount
+
+    def now(self) -> sa.ColumnElement[int]:
+        days = "(julianday('now') - julianday('1970-01-01'))"
+        return sa.literal_column(f"CAST({days} * 86400000000 AS INTEGER)", sa.BigInteger)
+
+    async def presence(self, connection: AsyncConnection) -> int:
+        return self._presence
+
+    def has_ended(self, table: sa.Table) -> sa.ColumnElement[bool]:
+        return table.c.presence != self._presence
+
+    async def close(self) -> None:
+        await self._reader.dispose()
+        await self._writer.dispose()
+
+
+@asynccontextmanager
+async def _transaction(engine: AsyncEngine) -> AsyncIterator[AsyncConnection]:
+    try:
+        async with engine.begin() as connection:
+            yield connection
+    except sa.exc.DBAPIError as error:
+        raise StoreError(f"the database failed: {error.orig}") from error
+    except sa.exc.TimeoutError as error:
+        raise StoreError("the database is too busy") from error
+
+
+def _engine(url: sa.URL, pragmas: tuple[str, ...], begin: str, connections: int) -> AsyncEngine:
     engine = create_async_engine(
         url, poolclass=sa.AsyncAdaptedQueuePool, pool_size=connections, max_overflow=0
     )

@@ -1,4 +1,4 @@
-"""Alembic's entry point. It runs in the transaction that `database.py` hands it."""
+"""Alembic's entry point. It runs in the transaction that `migrating.py` hands it."""
 
 from alembic import context
 
