@@ -77,7 +77,7 @@ class Service:
         self.process, self._log = process, log
         eventually(lambda: "ready on" in self.log or process.poll() is not None, "the service")
         assert process.poll() is None, self.log
-        self.url = re.search(r"ready on (\S+)", self.log)[1]
+        self.url = re.search(r"ready on (https?://[\w.:\[\]]+)", self.log)[1]
         self.http = httpx.Client(base_url=self.url, timeout=PATIENCE_S, trust_env=False)
 
     @property
@@ -87,6 +87,10 @@ class Service:
     @property
     def workers(self):
         return [int(pid) for pid in re.findall(r"worker (\d+) started", self.log)]
+
+    def worker(self, number=0):
+        """The process ID of the site's first worker, or of a later one, once it has started."""
+        return eventually(lambda: self.workers[number:], f"worker {number}")[0]
 
     def get(self, route, site="net1", **query):
         answer = self.http.get(f"/v1/sites/{site}/{route}", params=query)
@@ -111,12 +115,17 @@ class Service:
 
 
 @contextmanager
-def serving(data, *sites):
+def serving(data, *sites, env=None):
+    """`sites` may hold further options of `serve` too, and `env` more variables."""
     log = data.with_name(f"log-{time.monotonic_ns()}.txt")
     command = [sys.executable, "-m", "mainsight", "serve", *sites, "--port", "0", "--data", data]
     with log.open("w") as file:
         process = subprocess.Popen(
-            command, stdout=file, stderr=file, start_new_session=os.name == "posix"
+            command,
+            stdout=file,
+            stderr=file,
+            start_new_session=os.name == "posix",
+            env=os.environ | (env or {}),
         )
     try:
         service = Service(process, log)

@@ -97,7 +97,7 @@ def _survivors(heard: Sequence[Heard], closed: datetime, timeline: Timeline) -> 
     def believed(waiting: Waiting, known: bool) -> bool:
         # A clock that has run ahead for a while has filled the next scans in advance. Only a
         # sensor that is on our own time once the others are silent can show that it has not.
-        if _punctual(waiting, step) and _outlasts(waiting, fell_silent, step):
+        if is_punctual(waiting, step) and _outlasts(waiting, fell_silent, step):
             return True
         if closed <= waiting.first.received and _from_the_future(waiting, step):
             return False
@@ -120,7 +120,7 @@ def _from_the_future(waiting: Waiting, step: timedelta) -> bool:
     return waiting.first.stamp - waiting.first.received > step
 
 
-def _punctual(waiting: Waiting, step: timedelta) -> bool:
+def is_punctual(waiting: Waiting, step: timedelta) -> bool:
     """Its newest reading was stamped about when it arrived, and not well after."""
     return -step / 2 <= waiting.newest.received - waiting.newest.stamp <= step
 

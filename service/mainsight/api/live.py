@@ -38,6 +38,7 @@ async def live(socket: WebSocket, name: str, sites: Sites, since: str | None = N
 async def _follow(socket: WebSocket, served: ServedSite, after: datetime | None) -> None:
     """Only the wait is ever cancelled, so a client that leaves cuts no query short."""
     gone = asyncio.create_task(_until_gone(socket))
+    listener = served.feed.listen(served.config.site.name, "scan")
     try:
         while not gone.done():
             times = await served.scans.times_after(after, _TIMES_AT_ONCE)
@@ -48,9 +49,7 @@ async def _follow(socket: WebSocket, served: ServedSite, after: datetime | None)
                 if text is not None:
                     await socket.send_text(text)
             if len(times) < _TIMES_AT_ONCE:
-                news = asyncio.create_task(
-                    served.feed.wait_for_scan(served.config.site.name, after)
-                )
+                news = asyncio.create_task(listener.wait(1.0))
                 try:
                     await asyncio.wait((gone, news), return_when=asyncio.FIRST_COMPLETED)
                 finally:

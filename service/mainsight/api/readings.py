@@ -54,7 +54,7 @@ async def post_readings(served: Served, request: Request) -> Receipt:
     _check_plain(request)
     batch = await asyncio.to_thread(_PARSERS[media_type], await _body(request), served.config)
     _check_understood(batch, "line" if media_type == "text/csv" else "item")
-    intake = await served.loop.accept(batch.readings)
+    intake = await served.accept(batch.readings)
     return Receipt(
         accepted=intake.accepted,
         duplicates=intake.duplicates,

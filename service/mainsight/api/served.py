@@ -1,6 +1,6 @@
 """A site as the routes see it, and how a request finds it."""
 
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -8,19 +8,26 @@ from fastapi import Depends, HTTPException, Path
 from starlette.requests import HTTPConnection
 
 from mainsight.api.messages import Messages
-from mainsight.live.loop import ScanLoop
-from mainsight.ports import Feed, ScanStore
+from mainsight.live.health import SiteHealth
+from mainsight.ports import AlarmStore, Feed, LiveState, ScanStore
 from mainsight_adapters.files.names import Names
 from mainsight_adapters.files.site import SiteConfig
+from mainsight_core.history import Intake
+from mainsight_core.telemetry.readings import Reading
 
 
 @dataclass(frozen=True, eq=False)
 class ServedSite:
+    """All of it works on any replica, whether or not that one owns the site."""
+
     config: SiteConfig
     scans: ScanStore
+    alarms: AlarmStore
     feed: Feed
-    loop: ScanLoop
+    live: LiveState
     messages: Messages
+    accept: Callable[[Sequence[Reading]], Awaitable[Intake]]  # stores them, and counts them
+    health: Callable[[], Awaitable[SiteHealth]]  # never raises
 
 
 async def _every_site(connection: HTTPConnection) -> Mapping[str, ServedSite]:

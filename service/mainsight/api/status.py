@@ -26,16 +26,16 @@ async def get_readiness(sites: Sites) -> Health:
     """The store answers, and nothing holds up any site's scans."""
     troubles = []
     for name, served in sites.items():
-        await served.scans.progress()
-        if served.loop.trouble:
-            troubles.append(f"{name}: {served.loop.trouble}")
+        if why := (await served.health()).why_not_ready:
+            troubles.append(f"{name}: {why}")
     if troubles:
         raise HTTPException(503, "\n".join(troubles))
     return Health(status="ok")
 
 
 async def _row(served: ServedSite) -> SiteRow:
-    site, waiting = served.config.site, served.loop.open_scan
+    health = await served.health()
+    site, waiting = served.config.site, health.open_scan
     latest = await served.scans.summaries(None, None, 1)
     return SiteRow(
         name=site.name,
@@ -44,5 +44,5 @@ async def _row(served: ServedSite) -> SiteRow:
         units={quantity: served.config.units.of(quantity).name for quantity in Quantity},
         latest_scan=ScanRow.model_validate(latest[0], from_attributes=True) if latest else None,
         open_scan=OpenScanRow(time=waiting.time, closes=waiting.closes) if waiting else None,
-        trouble=served.loop.trouble,
+        trouble=health.trouble,
     )

@@ -1,7 +1,6 @@
 """`mainsight serve`."""
 
 import logging
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -12,18 +11,38 @@ from mainsight_core.errors import Fault, InputError
 
 def serve(
     sites: Annotated[list[Path], typer.Argument(metavar="SITE.toml...", help="The sites to run.")],
-    host: Annotated[str, typer.Option(help="The loopback address to listen on.")] = "127.0.0.1",
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. Any but loopback needs access tokens.")
+    ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 8000,
     data: Annotated[
-        Path, typer.Option(help="The folder that keeps readings and estimates.")
+        Path, typer.Option(help="The folder that keeps everything, if there is no --database.")
     ] = Path("mainsight-data"),
+    database: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="postgresql://..., which replicas can share."),
+    ] = None,
+    redis: Annotated[
+        str | None, typer.Option(metavar="URL", help="redis://..., for live state and the feed.")
+    ] = None,
+    tls_cert: Annotated[Path | None, typer.Option(help="A PEM certificate, for HTTPS.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(help="Its PEM key, if kept apart.")] = None,
 ) -> None:
-    """Take readings over HTTP, estimate every scan, and serve the results."""
+    """Take readings over HTTP, OPC UA and MQTT, estimate every scan, and serve the results.
+
+    The last four options override MAINSIGHT_DATABASE, MAINSIGHT_REDIS, MAINSIGHT_TLS_CERT and
+    MAINSIGHT_TLS_KEY. Keep a URL with a password in its variable: others can see a command line.
+    """
     import asyncio
 
+    from mainsight.monitoring.logs import configure_logging
     from mainsight.server import serve_sites
+    from mainsight.settings import load_settings
     from mainsight_adapters.files.site import load_site
 
+    settings = load_settings(
+        database=database or None, redis=redis or None, tls_cert=tls_cert, tls_key=tls_key
+    )
     configs = []
     faults: list[Fault] = []
     for path in sites:
@@ -33,19 +52,8 @@ def serve(
             faults += error.faults
     if faults:
         raise InputError(*faults)
-    log = _log_to_stderr()
+    configure_logging(settings)
     for config in configs:
         for warning in config.warnings:
-            log.warning("%s", warning)
-    asyncio.run(serve_sites(configs, host=host, port=port, data=data))
-
-
-def _log_to_stderr() -> logging.Logger:
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler = logging.StreamHandler()
-    handler.setFormatter(formatter)
-    logging.basicConfig(handlers=[handler])
-    log = logging.getLogger("mainsight")
-    log.setLevel(logging.INFO)
-    return log
+            logging.getLogger(__name__).warning("%s", warning, extra={"site": config.site.name})
+    asyncio.run(serve_sites(configs, host=host, port=port, data=data, settings=settings))

@@ -2,22 +2,22 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, datetime
 
 from mainsight.live.gate import Gate, OpenScan
-from mainsight.ports import Estimator, Feed, ReadingStore, ScanStore
+from mainsight.live.parts import SiteParts
+from mainsight.live.trouble import Trouble, in_words
+from mainsight.ports import Outcome
 from mainsight_adapters.files.cells import time_cell
-from mainsight_adapters.files.site import SiteConfig
-from mainsight_core.errors import MainsightError
-from mainsight_core.history import Intake
+from mainsight_core.diagnosis.alarms import Alarm, AlarmKind
+from mainsight_core.history import Lease, Progress
 from mainsight_core.results import Estimate, ScanStatus
 from mainsight_core.telemetry.gather import gather, scan_times_after
-from mainsight_core.telemetry.readings import Reading
 
-_FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 30.0
-_LONGEST_SLEEP_S = 5.0  # an idle loop still notices a dead worker, or a wall clock that was set
+STATE = "state"  # the filter's part of the live state
+
+_FIRST_RETRY_S, _LAST_RETRY_S, _LAST_STORE_RETRY_S = 0.5, 30.0, 2.0
+_LOOK_EVERY_S = 1.0  # for readings whose word was lost, a dead worker, or a wall clock that was set
 
 _log = logging.getLogger(__name__)
 
@@ -25,103 +25,101 @@ _log = logging.getLogger(__name__)
 class ScanLoop:
     """Takes its place from the stores at every turn, so a restart is no special case."""
 
-    def __init__(
-        self,
-        config: SiteConfig,
-        readings: ReadingStore,
-        scans: ScanStore,
-        feed: Feed,
-        estimator: Estimator,
-    ) -> None:
-        self._site = config.site
-        self._readings = readings
-        self._scans = scans
-        self._feed = feed
-        self._estimator = estimator
-        self._gate = Gate(readings, config.site.timeline, config.telemetry.wait_seconds)
-        self._woken = asyncio.Event()
-        self._stopping = False
+    def __init__(self, parts: SiteParts, lease: Lease) -> None:
+        self._parts = parts
+        self._lease = lease
+        self._site = parts.config.site
+        self._gate = Gate(parts.readings, self._site.timeline, parts.config.telemetry.wait_seconds)
+        self._unsaved: Outcome | None = None  # the worker is this one scan ahead of the store
         self._last_status: ScanStatus | None = None
         self.open_scan: OpenScan | None = None
-        self.trouble: str | None = None  # why scans cannot run at present
-
-    async def accept(self, batch: Sequence[Reading]) -> Intake:
-        """The way in for every source of readings. They are stored when it returns."""
-        intake = await self._readings.add(batch, datetime.now(UTC))
-        if intake.accepted or intake.late:
-            self._woken.set()
-        return intake
-
-    async def prepare(self) -> None:
-        """Bring the estimator to the last committed state."""
-        await self._estimator.start(await self._scans.checkpoint())
+        self.trouble = Trouble("scanning")
 
     async def run(self) -> None:
-        """Until `stop`. After any failure, it tries again from what is committed."""
+        """Until cancelled, or the lease is lost. A scan that is cut short runs again later."""
+        news = self._parts.feed.listen(self._site.name, "readings")
         retry_s = _FIRST_RETRY_S
-        while not self._stopping:
-            self._woken.clear()
-            try:
+        while True:
+            idle_s = 0.0
+            with self.trouble.noted():
                 idle_s = await self._turn()
-            except Exception as error:
-                await self._estimator.stop()  # it may be a scan ahead of the store
-                if self._stopping:
-                    return
-                self._report(error, retry_s)
-                await self._sleep(retry_s, for_readings=False)
-                retry_s = min(2 * retry_s, _LAST_RETRY_S)
+            if self.trouble.cause is None:
+                retry_s = _FIRST_RETRY_S
+                if idle_s:
+                    await news.wait(idle_s)
             else:
-                self.trouble, retry_s = None, _FIRST_RETRY_S
-                await self._sleep(idle_s, for_readings=True)
-
-    async def stop(self) -> None:
-        """Make `run` return. A scan being computed is dropped, and runs at the next start."""
-        self._stopping = True
-        self._woken.set()
-        await self._estimator.stop()
+                longest_s = _LAST_STORE_RETRY_S if self.trouble.with_store else _LAST_RETRY_S
+                await asyncio.sleep(min(retry_s, longest_s))
+                retry_s = min(2 * retry_s, longest_s)
 
     async def _turn(self) -> float:
-        """Run or close one scan if one is due. Returns the seconds for which nothing is."""
-        if not self._estimator.running:
-            await self.prepare()
-        timeline, progress = self._site.timeline, await self._scans.progress()
-        if progress.closed is not None and progress.closed != progress.estimated:
+        """Do the next thing that is due. Returns the seconds for which nothing is."""
+        timeline, progress = self._site.timeline, await self._parts.scans.progress()
+        if self._unsaved is not None:
+            await self._save(self._unsaved, progress)
+        elif not self._parts.estimator.running:
+            await self._start_estimator(progress)
+        elif progress.closed is not None and progress.closed != progress.estimated:
             due = scan_times_after(timeline, progress.estimated, progress.closed)
-            await self._run_scan(due[0] if due else progress.closed)
-            return 0.0
+            self._unsaved = await self._estimate(due[0] if due else progress.closed, progress)
+        else:
+            return await self._close_if_due(progress.closed)
+        return 0.0
+
+    async def _close_if_due(self, closed: datetime | None) -> float:
         now = datetime.now(UTC)
-        self.open_scan = scan = await self._gate.open_scan(progress.closed, now)
+        self.open_scan = scan = await self._gate.open_scan(closed, now)
         if scan is None or scan.closes is None:
-            return _LONGEST_SLEEP_S
+            return _LOOK_EVERY_S
         if scan.closes > now:
-            return min((scan.closes - now).total_seconds(), _LONGEST_SLEEP_S)
-        await self._readings.close(scan.time - timeline.step, scan.time)
+            return min((scan.closes - now).total_seconds(), _LOOK_EVERY_S)
+        opened = scan.time - self._site.timeline.step
+        await self._parts.readings.close(opened, scan.time, self._lease)
         self.open_scan = None
         return 0.0
 
-    async def _run_scan(self, time: datetime) -> None:
-        window = await self._readings.window(time - self._site.timeline.step, time)
-        outcome = await self._estimator.scan(gather(self._site, time, window))
-        if self._stopping and outcome.checkpoint is None:
-            return  # we ended the worker ourselves: the scan has not failed
-        await self._scans.commit(outcome.estimate, outcome.checkpoint, outcome.seconds)
-        await self._feed.publish(self._site.name, time)
-        self._log_change(outcome.estimate)
+    async def _start_estimator(self, progress: Progress) -> None:
+        """From the last committed state. The alarm of a failure stands until a scan succeeds."""
+        parts, name, state = self._parts, self._site.name, None
+        if progress.estimated and self.trouble.cause is None:  # else the copy may be the trouble
+            state = await parts.live.get(name, STATE, progress.estimated)
+        state = state or await parts.scans.checkpoint()
+        try:
+            await parts.estimator.start(state)
+        except Exception as error:
+            time = progress.estimated or datetime.now(UTC)
+            alarm = Alarm(AlarmKind.ESTIMATOR, name, f"No estimate: {in_words(error)}", time)
+            if await parts.alarms.raise_alarm(alarm, self._lease):
+                await parts.feed.publish(name, "alarm")
+            raise
 
-    async def _sleep(self, seconds: float, *, for_readings: bool) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                while seconds > 0 and not self._stopping:
-                    await self._woken.wait()
-                    if for_readings:
-                        return
-                    self._woken.clear()
+    async def _estimate(self, time: datetime, progress: Progress) -> Outcome:
+        """A scan that is lost with its process gets one more try: the cause may lie elsewhere."""
+        window = await self._parts.readings.window(time - self._site.timeline.step, time)
+        readings = gather(self._site, time, window)
+        outcome = await self._parts.estimator.scan(readings)
+        if outcome.checkpoint is None:
+            _log.warning("trying scan %s again: %s", time_cell(time), *outcome.estimate.reasons)
+            await self._start_estimator(progress)
+            outcome = await self._parts.estimator.scan(readings)
+        return outcome
 
-    def _report(self, error: Exception, retry_s: float) -> None:
-        foreseen = isinstance(error, MainsightError | OSError)
-        self.trouble = str(error) if foreseen else f"{type(error).__name__}: {error}"
-        message = "%s: scans are held up, trying again in %g s: %s"
-        _log.error(message, self._site.name, retry_s, self.trouble, exc_info=not foreseen)
+    async def _save(self, outcome: Outcome, progress: Progress) -> None:
+        parts, name, estimate = self._parts, self._site.name, outcome.estimate
+        time, failed = estimate.time, estimate.status is ScanStatus.FAILED
+        if progress.estimated != time:  # else it was committed, and only the answer was lost
+            message = f"No estimate: {'; '.join(estimate.reasons)}"
+            alarm = Alarm(AlarmKind.ESTIMATOR, name, message, time, None if failed else time)
+            state, seconds = outcome.checkpoint, outcome.seconds
+            await parts.scans.commit(estimate, state, seconds, self._lease, [alarm])
+        self._unsaved = None
+        parts.metrics.scan(name, estimate, outcome.seconds)
+        self._log_change(estimate)
+        await parts.share_estimate(time)
+        await parts.feed.publish(name, "scan")
+        await parts.feed.publish(name, "alarm")
+        if outcome.checkpoint is not None:
+            await parts.live.put(name, STATE, time, outcome.checkpoint)
 
     def _log_change(self, estimate: Estimate) -> None:
         """Every failed scan, and otherwise each change of status."""
@@ -129,5 +127,5 @@ class ScanLoop:
         if failed or estimate.status is not self._last_status:
             level = logging.INFO if estimate.status is ScanStatus.OK else logging.WARNING
             said = "; ".join((estimate.status.value, *estimate.reasons))
-            _log.log(level, "%s: scan %s is %s", self._site.name, time_cell(estimate.time), said)
+            _log.log(level, "scan %s is %s", time_cell(estimate.time), said)
         self._last_status = estimate.status

@@ -1,4 +1,4 @@
-"""The supervisor of a site's worker process, so that a crash or a hang costs one scan."""
+"""The supervisor of a site's worker process, so that a crash or a hang stops nothing else."""
 
 import asyncio
 import logging
@@ -71,16 +71,16 @@ class Worker:
         except MainsightError as error:
             cause = f"the estimator of site {self._config.site.name!r} cannot start: {error}"
             raise MainsightError(cause) from error
-        _log.info("%s: worker %s started", self._config.site.name, process.pid)
+        _log.info("worker %s started", process.pid)
         for note in notes:
-            _log.warning("%s: %s", self._config.site.name, note)
+            _log.warning("%s", note)
 
     async def scan(self, readings: ScanReadings) -> Outcome:
         began = time.monotonic()
         try:
             outcome: Outcome = await self._ask(readings, self._limit_s)
         except MainsightError as error:
-            reason = f"this scan was lost, and the next starts from the last saved state: {error}"
+            reason = f"{error}; the next scan starts from the last saved state"
             failed = Estimate(readings.time, ScanStatus.FAILED, (reason,))
             return Outcome(failed, None, time.monotonic() - began)
         return outcome

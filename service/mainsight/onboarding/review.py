@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mainsight.onboarding.trial import trial_solve, trial_solver
+from mainsight.onboarding.trial import trial_solve, trial_solver, try_out
 from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.site import SiteConfig, SiteError, load_site
 from mainsight_core.arrays import FloatArray
@@ -18,6 +18,7 @@ from mainsight_core.hydraulics.port import Snapshot
 from mainsight_core.network.model import LinkKind, NodeKind
 from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import SensorKind
+from mainsight_core.telemetry.source import Source
 
 _OBSERVED = 0.5  # the share of an unknown's variance that one scan's readings must remove
 _NEGATIVE_M = -0.5  # a pump's suction side often sits a little below zero
@@ -34,11 +35,11 @@ def review_site(path: Path) -> Review:
     """Raises an InputError with every fault, that of a model that does not solve among them."""
     config = _load(path)
     site = config.site
-    snapshot = trial_solve(config.model_path, site.network, site.closed, site.unknown_loss)
+    snapshot, sources = try_out(config)
     with trial_solver(config.model_path, site.network, site.unknown_loss) as solver:
         seen = observability(site, solver)
     return Review(
-        summary=tuple(_summary(site)),
+        summary=tuple(_summary(site, sources)),
         warnings=(*config.warnings, *_doubts(config, snapshot)),
         blind_spots=tuple(_blind_spots(site, seen)),
     )
@@ -56,7 +57,7 @@ def _load(path: Path) -> SiteConfig:
         raise
 
 
-def _summary(site: Site) -> Iterator[str]:
+def _summary(site: Site, sources: Iterable[Source]) -> Iterator[str]:
     nodes, links = site.network.nodes.kind, site.network.links.kind
     parts = {
         "junction": nodes == NodeKind.JUNCTION,
@@ -75,6 +76,8 @@ def _summary(site: Site) -> Iterator[str]:
     yield f"  Sensors: {sensors}" + (f" ({checks:,} only as a check)" if checks else "")
     yield f"  Zones:   {len(site.zones.names):,} ({some_of(site.zones.names) or 'no junctions'})"
     yield f"  Scans:   every {site.timeline.step_s / 60:g} min, time zone {site.timeline.zone}"
+    if names := [source.status.name for source in sources]:
+        yield f"  Sources: {', '.join(names)} (settings checked; no connection was tried)"
 
 
 def _doubts(config: SiteConfig, snapshot: Snapshot) -> Iterator[Fault]:

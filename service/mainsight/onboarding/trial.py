@@ -1,14 +1,17 @@
-"""Finding out whether a model solves."""
+"""Finding out whether a model solves, and whether a site can run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from mainsight.live.sources import sources_of
 from mainsight_adapters.epanet import EpanetSolver
+from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.errors import Fault, InputError, SolverError
 from mainsight_core.hydraulics.conditions import nominal_conditions
 from mainsight_core.hydraulics.port import Snapshot
 from mainsight_core.network.model import Network
+from mainsight_core.telemetry.source import Source
 
 
 @contextmanager
@@ -29,3 +32,20 @@ def trial_solve(
     """The model at its time zero."""
     with trial_solver(path, network, unknown_loss) as solver:
         return solver.solve(nominal_conditions(network, 0, closed, unknown_loss), cold=True)
+
+
+def try_out(config: SiteConfig) -> tuple[Snapshot, list[Source]]:
+    """The model at its time zero and the site's sources, or an InputError with faults of both."""
+    site = config.site
+    faults: list[Fault] = []
+    try:
+        snapshot = trial_solve(config.model_path, site.network, site.closed, site.unknown_loss)
+    except InputError as error:
+        faults += error.faults
+    try:
+        sources = sources_of(config)
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return snapshot, sources

@@ -1,0 +1,72 @@
+"""The `no_telemetry` alarm of a running site. No scan runs in a silence, so the clock must tell."""
+
+import asyncio
+import logging
+from datetime import UTC, datetime, timedelta
+
+from mainsight.live.parts import SiteParts
+from mainsight.live.trouble import Trouble
+from mainsight_adapters.files.cells import time_cell
+from mainsight_adapters.files.site import SiteConfig
+from mainsight_core.diagnosis.alarms import Alarm, AlarmKind
+from mainsight_core.history import Lease
+
+_LOOK_EVERY_S = 1.0
+_RECONNECTING = timedelta(seconds=30)  # a new owner's sources get this long to deliver
+
+_log = logging.getLogger(__name__)
+
+
+def longest_silence(config: SiteConfig) -> timedelta:
+    """By default one scan's readings may go missing, and the next be as late as the wait allows."""
+    telemetry = config.telemetry
+    default_s = 2 * config.site.timeline.step_s + telemetry.wait_seconds
+    return timedelta(seconds=telemetry.silence_seconds or default_s)
+
+
+class SilenceWatch:
+    """Goes by what is stored, so that a new owner neither doubles the alarm nor drops it."""
+
+    def __init__(self, parts: SiteParts, lease: Lease, began: datetime) -> None:
+        self._parts = parts
+        self._lease = lease
+        self._began = began
+        self._limit = longest_silence(parts.config)
+        self._stands: bool | None = None
+
+    async def run(self) -> None:
+        """Until cancelled, or the lease is lost."""
+        trouble = Trouble("the watch for silence")
+        while True:
+            with trouble.noted():
+                await self.look(datetime.now(UTC))
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    async def look(self, now: datetime) -> None:
+        parts, kind = self._parts, AlarmKind.NO_TELEMETRY
+        stands, self._stands = self._stands, None  # unknown again, should a write fail halfway
+        if stands is None:
+            stands = any(stored.alarm.kind is kind for stored in await parts.alarms.standing())
+        last = await parts.readings.last_received()
+        heard = last is not None and now - last <= self._limit
+        grace = self._limit if last is None else min(self._limit, _RECONNECTING)
+        if stands and heard:
+            await parts.alarms.clear(kind, parts.name, now, self._lease)
+            await parts.feed.publish(parts.name, "alarm")
+            _log.info("readings have returned")
+            stands = False
+        elif not stands and not heard and now - self._began > grace:
+            message = _message(last, self._limit)
+            await parts.alarms.raise_alarm(Alarm(kind, parts.name, message, now), self._lease)
+            await parts.feed.publish(parts.name, "alarm")
+            _log.warning("%s", message)
+            stands = True
+        self._stands = stands
+
+
+def _message(last: datetime | None, limit: timedelta) -> str:
+    since = f"since {time_cell(last.replace(microsecond=0))}" if last else "yet"
+    return (
+        f"No good reading has come in time for a scan {since}, so there is no fresh estimate. "
+        f"Check the telemetry link. [telemetry] silence_seconds allows {limit.total_seconds():g}."
+    )
