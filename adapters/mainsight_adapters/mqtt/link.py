@@ -272,6 +272,8 @@ class Link:
 
     def _on_message(self, _client: Client, _data: None, sent: MQTTMessage) -> None:
         now = datetime.now(UTC)
+        if self._stalled():
+            return
         if timedelta(0) <= self._last_arrival - now < timedelta(seconds=1):
             now = self._last_arrival + _TICK  # on a coarse clock the second would be a duplicate
         self._last_arrival = now
