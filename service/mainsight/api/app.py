@@ -8,7 +8,8 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from mainsight.api import estimates, live, network, readings, status
+from mainsight.api import alarms, estimates, live, network, readings, scrape, status
+from mainsight.api.bodies import Bodies
 from mainsight.api.connections import ConnectionGuard
 from mainsight.api.origins import OriginGuard, allowed_origins
 from mainsight.api.refusals import Refusals
@@ -40,6 +41,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.sites, app.state.settings, app.state.metrics = sites, settings, metrics
+    app.state.bodies, app.state.tails = Bodies(settings), {}
     app.state.refusals = refusals = Refusals(settings, metrics)
     refusals.answer_for(app)
     _add_routes(app)
@@ -68,10 +70,11 @@ def _add_routes(app: FastAPI) -> None:
             503: {"model": Problem, "description": "The store failed; try again"},
         },
     )
-    for module in (readings, estimates, network, live):
+    for module in (readings, estimates, alarms, network, live):
         per_site.include_router(module.router)
     app.include_router(per_site)
     app.include_router(status.router)
+    app.include_router(scrape.router)
 
     @app.get("/", include_in_schema=False)
     async def home() -> RedirectResponse:

@@ -4,20 +4,32 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Annotated, NoReturn
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from mainsight.api.messages import estimate_message, limit_columns
-from mainsight.api.queries import TIME_HELP, Period, check_elements, quantity_of, time_of
+from mainsight.api.messages import encoded, limit_columns
+from mainsight.api.queries import (
+    TIME_HELP,
+    Period,
+    Settings,
+    check_elements,
+    quantity_of,
+    time_of,
+    within_span,
+)
+from mainsight.api.refusals import refusals_of
 from mainsight.api.schemas import (
     ElementSeries,
     EstimateMessage,
     ForecastColumns,
     ForecastStep,
+    LatestEstimate,
     Outlook,
     ScanRow,
+    Staleness,
     column,
 )
 from mainsight.api.served import Served, ServedSite
+from mainsight.api.staleness import why_stale
 from mainsight_adapters.files.cells import time_cell
 from mainsight_core.results import Quantity
 
@@ -30,13 +42,17 @@ Elements = Annotated[list[str] | None, Query(description="An ID or a zone. May b
 router = APIRouter(tags=["estimates"])
 
 
-@router.get("/estimates/latest", response_model=EstimateMessage)
+@router.get("/estimates/latest", response_model=LatestEstimate)
 async def get_latest_estimate(
-    served: Served, quantity: Quantities = None, element: Elements = None
+    served: Served, request: Request, quantity: Quantities = None, element: Elements = None
 ) -> Response:
     """The newest scan, whatever its status."""
     time = (await served.scans.progress()).estimated
-    return await _estimate(served, time, quantity or (), element or ())
+    text = await _estimate(served, time, quantity or (), element or ())
+    if time and (staleness := await _staleness(served, time, request)).stale:
+        # Joined as text, since the scan is encoded once for all who ask.
+        text = f"{staleness.model_dump_json()[:-1]},{text[1:]}"
+    return Response(text, media_type="application/json")
 
 
 @router.get("/estimates", response_model=EstimateMessage)
@@ -47,7 +63,8 @@ async def get_estimate(
     element: Elements = None,
 ) -> Response:
     """The scan at a time."""
-    return await _estimate(served, time_of("time", time, served), quantity or (), element or ())
+    text = await _estimate(served, time_of("time", time, served), quantity or (), element or ())
+    return Response(text, media_type="application/json")
 
 
 @router.get("/series")
@@ -56,17 +73,20 @@ async def get_series(
     quantity: Annotated[str, Query(description=_QUANTITY_HELP)],
     element: Annotated[str, Query(description="An ID or a zone, of today's model or a former one")],
     period: Period,
+    settings: Settings,
 ) -> ElementSeries:
     """One element in every scan of a period; null where a scan has no value for it."""
     asked = quantity_of(quantity)
     check_elements([element], [asked], await served.scans.layouts())
-    series = await served.scans.series(asked, element, *period)
+    start, truncated = await within_span(served, *period, settings.max_query_days)
+    series = await served.scans.series(asked, element, start, period[1])
     unit = served.config.units.of(asked)
     return ElementSeries(
         quantity=asked,
         element=element,
         unit=unit.name,
         time=list(series.times),
+        truncated=truncated,
         **limit_columns(series.band, unit.size),
     )
 
@@ -83,7 +103,7 @@ async def get_scans(
 
 
 @router.get("/forecast")
-async def get_forecast(served: Served) -> Outlook:
+async def get_forecast(served: Served, request: Request) -> Outlook:
     """Each zone's demand as the latest scan foresees it."""
     stored = await served.scans.estimate(None, ())
     if stored is None:
@@ -111,12 +131,20 @@ async def get_forecast(served: Served) -> Outlook:
         status=estimate.status,
         reasons=list(estimate.reasons),
         steps=steps,
+        **dict(await _staleness(served, estimate.time, request)),
     )
+
+
+async def _staleness(served: ServedSite, latest: datetime, request: Request) -> Staleness:
+    reason = why_stale(served, await served.health(), latest)
+    if reason is None:
+        return Staleness()
+    return Staleness(stale=True, stale_reason=refusals_of(request).redact(reason))
 
 
 async def _estimate(
     served: ServedSite, time: datetime | None, names: Sequence[str], elements: Sequence[str]
-) -> Response:
+) -> str:
     names, elements = list(filter(None, names)), list(filter(None, elements))
     quantities = [quantity_of(name) for name in names] or list(Quantity)
     text = None
@@ -125,10 +153,10 @@ async def _estimate(
     elif time and (stored := await served.scans.estimate(time, quantities)):
         if elements:
             check_elements(elements, quantities, [stored.layout])
-        text = estimate_message(served.config, stored, set(elements)).model_dump_json()
+        text = await encoded(served.config, stored, set(elements))
     if text is None:
         await _refuse_absent(served, time)
-    return Response(text, media_type="application/json")
+    return text
 
 
 async def _refuse_absent(served: ServedSite, time: datetime | None) -> NoReturn:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
 from fastapi import Depends, Query
+from starlette.requests import HTTPConnection
 
 from mainsight.api.served import Served, ServedSite
+from mainsight.settings import ServiceSettings
 from mainsight_adapters.files.names import Names
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.history import Layout
@@ -17,6 +19,14 @@ TIME_HELP = "ISO 8601. With no offset, it is in the site's time zone."
 
 # In a URL a bare + means a space.
 _OFFSET_WITHOUT_PLUS = re.compile(r"(.{8,10}[T ]\d[\d:.,]+) (\d\d(?::?\d\d)?)")
+
+
+async def _settings(connection: HTTPConnection) -> ServiceSettings:
+    settings: ServiceSettings = connection.app.state.settings
+    return settings
+
+
+Settings = Annotated[ServiceSettings, Depends(_settings)]
 
 
 def time_of(parameter: str, text: str | None, served: ServedSite) -> datetime | None:
@@ -44,6 +54,30 @@ async def _period(
 
 
 Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
+
+
+async def within_span(
+    served: ServedSite, start: datetime | None, end: datetime | None, most_days: float
+) -> tuple[datetime | None, bool]:
+    """Where a series starts, and whether the limit leaves older scans out.
+
+    An open end stands for the first or the last scan. A period with no `from` is shortened, so
+    that it goes on working as the history grows; any other that is too long is refused.
+    """
+    first, last = start, end
+    if not (first and last):
+        oldest = await served.scans.times_after(None, 1)
+        newest = await served.scans.summaries(None, end, 1)
+        if not (oldest and newest):
+            return start, False
+        first, last = max(start or oldest[0], oldest[0]), newest[0].time
+    days = (last - first) / timedelta(days=1)
+    if days <= most_days:
+        return start, False
+    if start is None:
+        return last - timedelta(days=most_days), True
+    cause = f"the period spans {days:,.6g} days, over the limit of {most_days:,g}"
+    raise InputError(Fault(f"{cause} (MAINSIGHT_MAX_QUERY_DAYS); ask for it in parts"))
 
 
 def quantity_of(name: str) -> Quantity:

@@ -4,8 +4,9 @@ import asyncio
 from collections.abc import Callable
 
 from fastapi import APIRouter, HTTPException, Request
-from starlette.requests import ClientDisconnect
 
+from mainsight.api.bodies import Bodies
+from mainsight.api.queries import Settings
 from mainsight.api.schemas import Problem, Receipt, RejectedReading, SentReading
 from mainsight.api.served import Served
 from mainsight_adapters.files.site import SiteConfig
@@ -13,14 +14,13 @@ from mainsight_adapters.files.telemetry import Batch, parse_csv, parse_json
 from mainsight_adapters.files.telemetry.batch import Malformed
 from mainsight_core.errors import Fault, InputError
 
-BODY_LIMIT_BYTES = 256 * 2**20
 _MOST_FAULTS = 5
+_CELLS_A_READING = 8  # in the widest of the historians' long tables
 
 _PARSERS: dict[str, Callable[[bytes, SiteConfig], Batch]] = {
     "application/json": parse_json,
     "text/csv": parse_csv,
 }
-_TOO_LARGE = f"the body is over the limit of {BODY_LIMIT_BYTES >> 20} MiB; send it in parts"
 
 # The parsers read the body, so that one bad reading does not refuse the rest. FastAPI therefore
 # has to be told its shape.
@@ -41,20 +41,24 @@ router = APIRouter(tags=["readings"])
     "/readings",
     openapi_extra={"requestBody": _BODY},
     responses={
-        413: {"model": Problem, "description": f"Over {BODY_LIMIT_BYTES >> 20} MiB"},
+        413: {"model": Problem, "description": "Too many bytes or readings"},
         415: {"model": Problem, "description": "Neither JSON nor CSV"},
     },
 )
-async def post_readings(served: Served, request: Request) -> Receipt:
+async def post_readings(served: Served, request: Request, settings: Settings) -> Receipt:
     """Store readings: JSON, or a wide or long table. The answer comes once they are on disk."""
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type not in _PARSERS:
         sent = f"is {media_type}" if media_type else "is missing"
         raise HTTPException(415, f"the Content-Type {sent}; send {' or '.join(_PARSERS)}")
     _check_plain(request)
-    batch = await asyncio.to_thread(_PARSERS[media_type], await _body(request), served.config)
-    _check_understood(batch, "line" if media_type == "text/csv" else "item")
-    intake = await served.accept(batch.readings)
+    bodies: Bodies = request.app.state.bodies
+    async with bodies.of(request) as body:
+        most = settings.max_batch_readings
+        batch = await asyncio.to_thread(_parse, body, media_type, served.config, most)
+        _check_understood(batch, "line" if media_type == "text/csv" else "item")
+        intake = await served.accept(batch.readings)
+    request.app.state.metrics.rejected(served.config.site.name, "http", len(batch.rejects))
     return Receipt(
         accepted=intake.accepted,
         duplicates=intake.duplicates,
@@ -63,6 +67,21 @@ async def post_readings(served: Served, request: Request) -> Receipt:
         rejects=[RejectedReading.model_validate(r, from_attributes=True) for r in batch.rejects],
         warnings=[str(warning) for warning in batch.warnings],
     )
+
+
+def _parse(body: bytes, media_type: str, config: SiteConfig, most: int) -> Batch:
+    """Counts marks first, so that most bodies with too many readings are refused unparsed."""
+    if media_type == "text/csv":
+        cells = max(map(body.count, (b",", b";", b"\t")))
+        rough = max(body.count(b"\n") - 1, cells // _CELLS_A_READING)
+    else:
+        rough = max(body.count(b'"tag":'), body.count(b",") // _CELLS_A_READING)
+    if rough <= most:
+        batch = _PARSERS[media_type](body, config)
+        if len(batch.readings) + len(batch.rejects) <= most:
+            return batch
+    cause = f"the body is over the limit of {most:,} readings (MAINSIGHT_MAX_BATCH_READINGS)"
+    raise HTTPException(413, f"{cause}; send it in parts")
 
 
 def _check_plain(request: Request) -> None:
@@ -79,17 +98,3 @@ def _check_understood(batch: Batch, place: str) -> None:
         raise InputError(
             *(Fault(r.reason, f"the request body, {place} {r.position}") for r in shown)
         )
-
-
-async def _body(request: Request) -> bytes:
-    if int(request.headers.get("content-length", 0)) > BODY_LIMIT_BYTES:
-        raise HTTPException(413, _TOO_LARGE)
-    body = bytearray()
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > BODY_LIMIT_BYTES:
-                raise HTTPException(413, _TOO_LARGE)
-    except ClientDisconnect:
-        raise HTTPException(400, "the body was cut short") from None
-    return bytes(body)

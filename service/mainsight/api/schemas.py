@@ -79,11 +79,21 @@ class EstimateMessage(BaseModel):
     quantities: dict[Quantity, QuantityColumns]
 
 
+class Staleness(BaseModel):
+    stale: bool = Field(default=False, description="It no longer speaks for the present")
+    stale_reason: str | None = None
+
+
+class LatestEstimate(Staleness, EstimateMessage):
+    """The newest scan. It has `stale` and its reason only when it is out of date."""
+
+
 class ElementSeries(Limits):
     quantity: Quantity
     element: str
     unit: str
     time: list[AwareDatetime]
+    truncated: bool = Field(description="With no `from`: older scans lie beyond the limit on span")
 
 
 class ScanRow(BaseModel):
@@ -107,7 +117,7 @@ class ForecastStep(BaseModel):
     quantities: dict[Quantity, ForecastColumns]
 
 
-class Outlook(BaseModel):
+class Outlook(Staleness):
     site: str
     time: AwareDatetime = Field(description="The scan that made the forecast")
     status: ScanStatus
@@ -158,25 +168,3 @@ class NetworkMap(BaseModel):
     nodes: NodeColumns
     links: LinkColumns
     zones: list[str]
-
-
-class OpenScanRow(BaseModel):
-    time: AwareDatetime
-    closes: AwareDatetime | None = Field(
-        description="By the wall clock, if nothing more comes. Null while too few sensors vouch "
-        "for the time."
-    )
-
-
-class SiteRow(BaseModel):
-    name: str
-    timezone: str
-    scan_minutes: float
-    units: dict[Quantity, str]
-    latest_scan: ScanRow | None
-    open_scan: OpenScanRow | None = Field(description="The next scan that has readings")
-    trouble: str | None = Field(description="Why scans cannot run at present")
-
-
-class Health(BaseModel):
-    status: Literal["ok"]

@@ -1,8 +1,11 @@
 import json
 import os
 import socket
+from contextlib import suppress
 
-from tests.serving import PATIENCE_S, row, serving, stamp, write_site
+from websockets.exceptions import ConnectionClosed
+
+from tests.serving import PATIENCE_S, eventually, row, serving, stamp, write_site
 
 
 def add_dead_ends(model):
@@ -44,4 +47,32 @@ def test_the_feed_has_no_gap_or_repeat_and_a_stalled_client_holds_up_nothing(tmp
 
             service.process.terminate()
             assert service.process.wait(PATIENCE_S) == 0 or os.name == "nt"
-    assert not {"Traceback", "ERROR"} & set(service.log.split())
+    assert not any(word in service.log for word in ("Traceback", "ERROR"))
+
+
+def test_a_client_that_stops_reading_is_dropped_in_the_end_and_catches_up_with_since(tmp_path):
+    site = write_site(tmp_path)
+    add_dead_ends(tmp_path / "network.inp")
+
+    def connected(count):
+        return f"\nmainsight_live_clients {count}.0\n" in service.http.get("/metrics").text
+
+    with serving(tmp_path / "data", site, env={"MAINSIGHT_CLIENT_TIMEOUT_SECONDS": "3"}) as service:
+        service.http.headers["Connection"] = "close"
+        service.post([reading for n in range(30) for reading in row(n)])
+        service.scans_through(29)
+        with service.live() as prompt, stalling(service) as stalled:
+            got = times(stalled, 1)
+            service.post(row(30))
+            assert times(prompt, 1) == [stamp(30)]
+            eventually(lambda: "stopped reading" in service.log, "the drop")
+            eventually(lambda: connected(1), "its place to be freed")
+            with suppress(ConnectionClosed):
+                while True:
+                    got += times(stalled, 1)
+            assert len(got) < 30
+            with service.live(f"?since={got[-1]}") as again:
+                assert got + times(again, 31 - len(got)) == [stamp(n) for n in range(31)]
+            service.post(row(31))
+            assert times(prompt, 1) == [stamp(31)]
+    assert "Traceback" not in service.log
