@@ -55,7 +55,9 @@ def scan_times_after(
 
 
 def _value_of(sensor: Sensor, readings: Mapping[datetime, Reading], mean: bool) -> float:
-    good = (in_si(sensor, r.value) for _, r in sorted(readings.items()) if r.good)
+    usable = [r for _, r in sorted(readings.items()) if r.good]
+    # A confirmation repeats a value: it must not weigh in a mean, nor hide a slower reading.
+    good = (in_si(sensor, r.value) for r in [r for r in usable if not r.confirmed] or usable)
     values = [value for value in good if not math.isnan(value)]
     if not values:
         return math.nan

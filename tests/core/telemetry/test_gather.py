@@ -83,3 +83,13 @@ def test_a_gap_of_up_to_a_day_is_run_and_a_longer_one_skipped(steps, run):
 
 def test_the_first_scan_has_none_before_it():
     assert scan_times_after(Timeline(), None, T) == [T]
+
+
+@pytest.mark.parametrize("mean", [False, True])
+def test_a_confirmation_counts_only_where_the_scan_has_no_reading(london, mean):
+    site = replace(london.site, mean_of_readings=mean)
+    tag = site.sensors[0].tag
+    confirmed = Reading(tag, T, 7.0, confirmed=True)
+    real = [ago(tag, 600, 1.0), ago(tag, 300, 2.0)]
+    assert gathered(site, confirmed)[tag] == gathered(site, ago(tag, 0, 7.0))[tag]
+    assert gathered(site, confirmed, *real)[tag] == gathered(site, *real)[tag]
