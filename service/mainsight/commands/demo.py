@@ -23,21 +23,32 @@ def demo(
 
 def _serve_town(folder: Path, port: int) -> None:
     import asyncio
+    from dataclasses import replace
     from functools import partial
 
     from mainsight.server import serve_sites
     from mainsight.simulation.departures import PlantErrors
+    from mainsight.simulation.opcua_plant import opcua_plant
     from mainsight.simulation.plant import run_plant
     from mainsight.simulation.tour import HEAD_START, run_tour
     from mainsight.simulation.town import write_town
     from mainsight_adapters.epanet import EpanetSolver
     from mainsight_adapters.files.site import load_site
+    from mainsight_adapters.opcua.settings import OpcUaSettings
 
     config = load_site(write_town(folder))
     start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - HEAD_START
-    with EpanetSolver(config.model_path, config.site.network) as solver:
+
+    async def serve(solver: EpanetSolver) -> None:
         plant = run_plant(config.site, solver, start, PlantErrors(), seed=1)
-        tour = partial(run_tour, config.site, plant)
-        asyncio.run(
-            serve_sites([config], host="127.0.0.1", port=port, data=folder / "data", on_ready=tour)
-        )
+        async with opcua_plant(config, "opc.tcp://127.0.0.1:0") as server:
+            await serve_sites(
+                [replace(config, opcua=OpcUaSettings(server.url))],
+                host="127.0.0.1",
+                port=port,
+                data=folder / "data",
+                on_ready=partial(run_tour, config.site, plant, server),
+            )
+
+    with EpanetSolver(config.model_path, config.site.network) as solver:
+        asyncio.run(serve(solver))

@@ -25,15 +25,39 @@ def _size(meaning: str, most: float = 1.0) -> Any:
 
 def simulate(
     site: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site to simulate.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The telemetry to write.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="The telemetry to write.")
+    ] = None,
+    opcua: Annotated[
+        bool, typer.Option("--opcua", help="Be the site's OPC UA server.", rich_help_panel="Live")
+    ] = False,
+    mqtt: Annotated[
+        bool, typer.Option("--mqtt", help="Publish to the site's broker.", rich_help_panel="Live")
+    ] = False,
+    url: Annotated[
+        str | None, typer.Option(help="In place of the site's own.", rich_help_panel="Live")
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            help="Times real time: 900 is a 15-minute scan a second. Without it, the plant "
+            "starts now and keeps real time.",
+            rich_help_panel="Live",
+        ),
+    ] = None,
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Also write the true state.")
     ] = None,
     scans: Annotated[int | None, typer.Option(min=1, help="The length in scans.")] = None,
-    days: Annotated[float | None, typer.Option(help="The length in days; 1 by default.")] = None,
+    days: Annotated[
+        float | None, typer.Option(help="The length in days; by default 1, or live, no end.")
+    ] = None,
     start: Annotated[
         str | None,
-        typer.Option(help="ISO 8601, in the site's time zone; by default the model's time zero."),
+        typer.Option(
+            help="ISO 8601 in the site's time zone, or now, now-6h, now-2d; "
+            "by default the model's time zero."
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same plant.")] = 1,
     overwrite: Annotated[
@@ -55,7 +79,7 @@ def simulate(
         float, _size("Noise of each reading, as a multiple of its sensor's sigma.", 100)
     ] = PlantErrors.sensor_noise,
 ) -> None:
-    """Write synthetic telemetry from a plant that differs from the site's model."""
+    """Run a plant that differs from the site's model: to a file, or live on OPC UA or MQTT."""
     from rich.console import Console
     from rich.progress import track
 
@@ -65,10 +89,16 @@ def simulate(
     from mainsight_adapters.epanet import EpanetSolver
     from mainsight_adapters.files.site import load_site
 
-    _check_outputs([out] if truth is None else [out, truth], overwrite)
+    if opcua or mqtt:
+        _check_live(out or truth, url if opcua and mqtt else None, speed)
+    else:
+        _check_files(out, truth, overwrite, live_options=url is not None or speed is not None)
     config = load_site(site)
+    if out is None and start is None and speed is None:
+        start = "now"
     first = start_time(config.site.timeline, start)
-    count = scan_count(config.site.timeline, first, scans, days)
+    endless = out is None and scans is None and days is None
+    count = None if endless else scan_count(config.site.timeline, first, scans, days)
     for warning in config.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if blank := [s.tag for s in config.site.sensors if s.kind is SensorKind.CHLORINE]:
@@ -78,8 +108,14 @@ def simulate(
     console = Console(stderr=True)
     with EpanetSolver(config.model_path, config.site.network) as solver:
         plant = islice(run_plant(config.site, solver, first, errors, seed), count)
-        shown = track(plant, "Simulating", count, console=console, disable=not console.is_terminal)
         try:
+            if out is None:
+                from mainsight.simulation.live import run_live
+
+                run_live(config, plant, opcua=opcua, mqtt=mqtt, url=url, speed=speed or 1)
+                return
+            quiet = not console.is_terminal
+            shown = track(plant, "Simulating", count, console=console, disable=quiet)
             record(config, shown, out, truth)
         except SolverError as error:
             raise InputError(Fault(str(error), str(config.model_path))) from None
@@ -88,9 +124,26 @@ def simulate(
         print(f"Wrote the true state to {truth}")
 
 
-def _check_outputs(paths: list[Path], overwrite: bool) -> None:
+def _check_live(file: Path | None, url_for_both: str | None, speed: float | None) -> None:
+    causes = []
+    if file is not None:
+        causes.append("a live plant writes no files; the same --seed and --start give them apart")
+    if url_for_both is not None:
+        causes.append("--url cannot stand for both --opcua and --mqtt; set them in site.toml")
+    if speed is not None and not 0.001 <= speed <= 1e9:
+        causes.append(f"--speed must lie between 0.001 and 1e9, not {speed:g}")
+    if causes:
+        raise InputError(*map(Fault, causes))
+
+
+def _check_files(
+    out: Path | None, truth: Path | None, overwrite: bool, *, live_options: bool
+) -> None:
     """Made-up readings must not take the place of real ones by accident."""
-    faults = []
+    if out is None:
+        raise InputError(Fault("say where the telemetry goes: --out FILE.csv, --opcua or --mqtt"))
+    paths = [out] if truth is None else [out, truth]
+    faults = [Fault("--url and --speed need --opcua or --mqtt")] if live_options else []
     if len({path.resolve() for path in paths}) < len(paths):
         faults.append(Fault("--out and --truth name the same file", str(paths[0])))
     for path in paths:

@@ -4,9 +4,11 @@ import json
 import re
 import unicodedata
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from mainsight.onboarding.proposal import pressure_unit, proposed_sensors
 from mainsight.onboarding.trial import trial_solve
+from mainsight.simulation.town import write_town
 from mainsight_adapters.epanet import read_network
 from mainsight_adapters.files.settings import is_safe_name
 from mainsight_core.demand.tuning import DemandTuning
@@ -74,9 +76,27 @@ def write_starter_site(model: Path, folder: Path) -> list[Path]:
             files[copy] = content
         _create(folder, files)
     except OSError as error:
-        place = str(error.filename or folder)
-        raise InputError(Fault(f"cannot write the site: {error.strerror}", place)) from error
+        raise _unwritable(error, folder) from error
     return list(files)
+
+
+def write_town_site(folder: Path, opcua_url: str) -> list[Path]:
+    """The demo's town, on the terms of `write_starter_site`. Its own files may be there already."""
+    try:
+        with TemporaryDirectory() as scratch:
+            site = write_town(Path(scratch), opcua_url)
+            made = sorted(site.parent.iterdir(), key=lambda path: (path != site, path))
+            files = {folder / path.name: path.read_bytes() for path in made}
+        there = {path for path in files if path.is_file() and path.read_bytes() == files[path]}
+        _create(folder, {path: content for path, content in files.items() if path not in there})
+    except OSError as error:
+        raise _unwritable(error, folder) from error
+    return list(files)
+
+
+def _unwritable(error: OSError, folder: Path) -> InputError:
+    place = str(error.filename or folder)
+    return InputError(Fault(f"cannot write the site: {error.strerror}", place))
 
 
 def _create(folder: Path, files: dict[Path, bytes]) -> None:

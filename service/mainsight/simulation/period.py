@@ -1,6 +1,7 @@
 """When a simulation starts, and how many scans it lasts."""
 
 import math
+import re
 from datetime import UTC, datetime, timedelta
 
 from mainsight_adapters.files.telemetry.stamps import YEARS
@@ -8,17 +9,24 @@ from mainsight_core.errors import Fault, InputError
 from mainsight_core.timeline import DAY_S, Timeline
 
 _A_MONDAY = datetime.fromisoformat("2026-01-05T00:00")
+_RECENT = re.compile(r"now(?:-(\d{1,5})([dh]))?")
 
 
 def start_time(timeline: Timeline, written: str | None = None) -> datetime:
-    """An ISO 8601 time, local unless it has an offset; by default the model's time zero."""
-    if written is None:
+    """An ISO 8601 time, local unless it has an offset; by default the model's time zero.
+
+    "now" is the latest scan that is past, and "now-2d" and "now-6h" lie that far before it.
+    """
+    if written is not None and (recent := _RECENT.fullmatch(written)):
+        back = timedelta(hours=int(recent[1] or 0) * (24 if recent[2] == "d" else 1))
+        start = timeline.scan_of(datetime.now(UTC) - back) - timeline.step
+    elif written is None:
         start = timeline.model_start or _A_MONDAY + timedelta(seconds=timeline.start_clock_s)
     else:
         try:
             start = datetime.fromisoformat(written)
         except ValueError:
-            cause = f"--start: cannot read {written!r}; write it like 2026-01-05T06:00"
+            cause = f"--start: cannot read {written!r}; write it like 2026-01-05T06:00 or now-2d"
             raise InputError(Fault(cause)) from None
     if start.year not in YEARS:
         raise InputError(Fault(f"--start must lie between the years {YEARS[0]} and {YEARS[-1]}"))

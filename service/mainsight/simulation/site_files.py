@@ -10,6 +10,7 @@ import numpy as np
 from mainsight_core.arrays import FloatArray
 
 MODEL_FILE = "network.inp"
+NAMESPACE = "urn:mainsight:plant"  # of a simulated plant's OPC UA variables
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class SensorRow:
     sigma: float = 0.0
     sigma_pct: float = 0.0
     use: str = "yes"
+    address: str = ""
 
 
 def spread(xy: FloatArray, count: int) -> list[int]:
@@ -38,7 +40,11 @@ def spread(xy: FloatArray, count: int) -> list[int]:
 
 
 def write_site(
-    folder: Path, name: str, sensors: Sequence[SensorRow], zone_of: Mapping[str, str]
+    folder: Path,
+    name: str,
+    sensors: Sequence[SensorRow],
+    zone_of: Mapping[str, str],
+    tables: str = "",
 ) -> Path:
     """Write a site around the MODEL_FILE in this folder, and return its site.toml."""
     header = [column.name for column in fields(SensorRow)]
@@ -47,7 +53,7 @@ def write_site(
     path = folder / "site.toml"
     path.write_text(
         f'name = "{name}"\nmodel = "{MODEL_FILE}"\nsensors = "sensors.csv"\n'
-        'zones = "zones.csv"\ntimezone = "UTC"\n',
+        f'zones = "zones.csv"\ntimezone = "UTC"\n{tables}',
         encoding="utf-8",
     )
     return path

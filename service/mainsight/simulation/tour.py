@@ -1,4 +1,4 @@
-"""The demo's client: it posts a plant's readings to the service, and says how the estimates do."""
+"""The demo's client: it drives a plant's OPC UA server, and says how the estimates do."""
 
 import asyncio
 import json
@@ -11,6 +11,7 @@ from urllib.parse import urlencode, urlsplit
 
 import numpy as np
 
+from mainsight.simulation.opcua_plant import OpcUaPlant
 from mainsight.simulation.plant import PlantScan
 from mainsight.simulation.truth import true_quantities
 from mainsight_adapters.files.cells import time_cell
@@ -25,8 +26,10 @@ _SCANS_A_LINE = 8
 _POLL_S = 0.05
 
 
-async def run_tour(site: Site, plant: Iterator[PlantScan], url: str, pace_s: float = 1.0) -> None:
-    """Post each scan once the one before is estimated, and at most one every `pace_s`."""
+async def run_tour(
+    site: Site, plant: Iterator[PlantScan], server: OpcUaPlant, url: str, pace_s: float = 1.0
+) -> None:
+    """Write each scan once the one before is estimated, and at most one every `pace_s`."""
     api = f"{url}/v1/sites/{site.name}"
     watched = next(sensor.index for sensor in site.sensors if not sensor.use)
     caught_up = False
@@ -36,17 +39,18 @@ async def run_tour(site: Site, plant: Iterator[PlantScan], url: str, pace_s: flo
                 print("The town has reached the present, and goes on in real time.", flush=True)
             caught_up = True
             await asyncio.sleep(early_s)
+        await server.write(scan)
         estimate, _ = await asyncio.gather(_estimate_of(api, scan), asyncio.sleep(pace_s))
         if count == 0:  # only now does every link lead somewhere
-            print(_directions(site, url, api, site.network.nodes.ids[watched]), flush=True)
+            print(
+                _directions(site, server.url, url, api, site.network.nodes.ids[watched]), flush=True
+            )
         if count % _SCANS_A_LINE == 0 or estimate["status"] == ScanStatus.FAILED:
             print(_comparison(site, scan, estimate, watched), flush=True)
 
 
 async def _estimate_of(api: str, scan: PlantScan) -> Any:
     time = time_cell(scan.time)
-    readings = [{"tag": r.tag, "time": time, "value": r.value} for r in scan.readings]
-    await asyncio.to_thread(_request, f"{api}/readings", json.dumps(readings))
     wanted = f"{api}/estimates?{urlencode({'time': time, 'quantity': Quantity.PRESSURE})}"
     while True:
         estimate = await asyncio.to_thread(_request, wanted)
@@ -55,36 +59,35 @@ async def _estimate_of(api: str, scan: PlantScan) -> Any:
         await asyncio.sleep(_POLL_S)
 
 
-def _request(url: str, body: str | None = None) -> Any:
-    """POST the body, or GET, which gives None for what is not there. No proxy is used."""
+def _request(url: str) -> Any:
+    """GET, which gives None for what is not there. No proxy is used."""
     parts = urlsplit(url)
     connection = HTTPConnection(parts.netloc, timeout=60)
     try:
         target = parts._replace(scheme="", netloc="").geturl()
-        connection.request(
-            "POST" if body else "GET", target, body, {"Content-Type": "application/json"}
-        )
+        connection.request("GET", target)
         reply = connection.getresponse()
         content = reply.read().decode()
     except (OSError, HTTPException) as error:
         raise MainsightError(f"the demo cannot reach {url}: {error}") from None
     finally:
         connection.close()
-    if reply.status == HTTPStatus.NOT_FOUND and body is None:
+    if reply.status == HTTPStatus.NOT_FOUND:
         return None
     if reply.status >= HTTPStatus.MULTIPLE_CHOICES:
         raise MainsightError(f"{url} answered {reply.status}: {content}")
     return json.loads(content)
 
 
-def _directions(site: Site, url: str, api: str, node: str) -> str:
+def _directions(site: Site, plant_url: str, url: str, api: str, node: str) -> str:
     return (
         f"\nA simulated town of {len(site.network.nodes.ids)} nodes and {len(site.sensors)}"
         f" sensors is running, {site.timeline.step_s // 60} minutes a second. Ctrl-C stops it.\n\n"
         f"  API              {url}/docs\n"
         f"  Latest estimate  {api}/estimates/latest\n"
         f"  One node's past  {api}/series?quantity=pressure&element={node}\n"
-        f"  Live feed        {api.replace('http', 'ws', 1)}/live\n\n"
+        f"  Live feed        {api.replace('http', 'ws', 1)}/live\n"
+        f"  Plant (OPC UA)   {plant_url}\n\n"
         f"Pressure with its 95% interval at {node}, where the estimator is given no reading, "
         "and over all junctions:"
     )

@@ -1,23 +1,27 @@
 """The town as a site: its model, its zones and its sensors."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from mainsight.simulation.site_files import MODEL_FILE, SensorRow, spread, write_site
+from mainsight.simulation.site_files import MODEL_FILE, NAMESPACE, SensorRow, spread, write_site
 from mainsight.simulation.town.model import PUMPS, TANKS, model_text
 from mainsight.simulation.town.plan import Plan, draw_plan, junction_id, pipe_id
 
 _LOGGERS, _CHECK_LOGGERS, _TRUNK_METERS = 18, 6, 4
 
 
-def write_town(folder: Path) -> Path:
-    """Write the town into a folder, and return its site.toml."""
+def write_town(folder: Path, opcua_url: str | None = None) -> Path:
+    """Write the town into a folder, and return its site.toml. With a URL, it reads that server."""
     plan = draw_plan()
     folder.mkdir(parents=True, exist_ok=True)
     (folder / MODEL_FILE).write_text(model_text(plan), encoding="utf-8")
     zone_of = {junction_id(corner): zone for corner, zone in enumerate(plan.zone)}
-    return write_site(folder, "town", _sensors(plan), zone_of)
+    sensors = [replace(row, address=f"nsu={NAMESPACE};s={row.tag}") for row in _sensors(plan)]
+    tables = f"\n[opcua]\nurl = {json.dumps(opcua_url)}\n" if opcua_url else ""
+    return write_site(folder, "town", sensors, zone_of, tables)
 
 
 def _sensors(plan: Plan) -> list[SensorRow]:
