@@ -112,7 +112,7 @@ class AlarmChange:
 
     cursor: int  # rises with each change, in the order of their commits
     change: str  # "raised", "updated" or "cleared"
-    time: datetime  # on the scans' clock: when it was raised or cleared, or found to differ
+    time: datetime  # when, as its writer says, it was raised, cleared or found to differ
     recorded: datetime  # by the database's clock
     id: int  # the alarm's
     alarm: Alarm  # as this change left it

@@ -44,7 +44,7 @@ class ReadingStore(Protocol):
         """The newest stamp of each tag that has one, late or not."""
 
     async def last_received(self) -> datetime | None:
-        """When, by the wall clock, a reading was last stored in time for its scan.
+        """When, by the wall clock, a good reading was last stored in time for its scan.
 
         Duplicates, late readings and confirmations do not count: they move no scan on.
         """

@@ -28,7 +28,7 @@ class Link:
             if urlsplit(url).scheme != "unix" and not urlsplit(url).hostname:
                 raise ValueError("no host")
             pool = BlockingConnectionPool.from_url(url, max_connections=16)
-            pool.make_connection()  # connects to nothing, but refuses an unknown option
+            pool.connection_class(**pool.connection_kwargs)  # refuses an unknown option
         except (ValueError, TypeError, RedisError):
             raise InputError(Fault(f"the Redis URL is not of the form {_FORM}")) from None
         self.client = Redis.from_pool(pool)

@@ -15,7 +15,8 @@ from mainsight_core.telemetry.readings import Reading
 
 _ROWS_AT_ONCE = 5000  # other requests get their turn between two inserts
 
-_Row = tuple[Any, ...]
+_Row = tuple[Any, ...]  # begins with its key: tag and time
+_GOOD = 3
 
 
 async def store_batch(
@@ -26,13 +27,13 @@ async def store_batch(
     closed: datetime | None,
     received: datetime,
 ) -> tuple[Intake, bool]:
-    """Also says whether a real reading came in time. The caller holds the site's row."""
+    """Also says whether a good, real reading came in time. The caller holds the site's row."""
 
     async def insert(table: sa.Table, rows: Sequence[_Row]) -> int:
         return await database.insert_new(connection, table, rows) if rows else 0
 
     line, arrival = -math.inf if closed is None else microseconds(closed), microseconds(received)
-    fresh = late = dropped = 0
+    fresh = bad = late = dropped = 0
     confirmed: list[_Row] = []
     for start in range(0, len(batch), _ROWS_AT_ONCE):
         in_time: list[_Row] = []
@@ -47,9 +48,11 @@ async def store_batch(
                 confirmed.append((*row, arrival))
             else:
                 dropped += 1
-        fresh += await insert(readings, _first_of_each(in_time))
+        in_time = _first_of_each(in_time)
+        fresh += await insert(readings, [row for row in in_time if row[_GOOD]])
+        bad += await insert(readings, [row for row in in_time if not row[_GOOD]])
         late += await insert(readings, _first_of_each(too_late))
-    accepted = fresh
+    accepted = fresh + bad
     for start in range(0, len(confirmed), _ROWS_AT_ONCE):
         rows = _first_of_each(confirmed[start : start + _ROWS_AT_ONCE])
         accepted += await insert(confirmations, await _without_real_ones(connection, rows))

@@ -42,7 +42,7 @@ sites = sa.Table(
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("name", sa.Text, nullable=False),
     sa.Column("closed", Instant),  # the last scan closed: a reading up to it now comes late
-    sa.Column("last_received", Instant),  # when a real reading last came in time for its scan
+    sa.Column("last_received", Instant),  # when a good reading last came in time for its scan
     sa.UniqueConstraint("name", name="uq_sites"),
 )
 
@@ -181,8 +181,8 @@ alarm_changes = sa.Table(
     sa.Column("site_id", sa.Integer, _parent("sites.id"), nullable=False),
     sa.Column("alarm_id", _LONG_ID, _parent("alarms.id"), nullable=False),
     sa.Column("change", sa.Text, nullable=False),
-    sa.Column("time", Instant, nullable=False),  # on the scans' clock
-    sa.Column("recorded", Instant, nullable=False),  # on the database's
+    sa.Column("time", Instant, nullable=False),  # as the alarm gives it
+    sa.Column("recorded", Instant, nullable=False),  # by the database's clock
     sa.Column("details", sa.JSON, nullable=False),  # the alarm's, after the change
     sa.Index("ix_alarm_changes_order", "site_id", "id"),
     sa.Index("ix_alarm_changes_time", "site_id", "time"),

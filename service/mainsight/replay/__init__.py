@@ -1,4 +1,4 @@
-"""Running a site's scans from files."""
+"""Running a site's scans from files, or from stored readings."""
 
 from mainsight.replay.loop import ScanResult, run_scans
 

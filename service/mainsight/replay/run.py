@@ -1,8 +1,9 @@
-"""A replay from end to end: files in, files out, and what the terminal shows meanwhile."""
+"""A replay from end to end: scans in, files out, and what the terminal shows meanwhile."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Protocol
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -12,24 +13,49 @@ from mainsight.replay.stopping import stop_requests
 from mainsight.replay.summary import Summary
 from mainsight.tracker import Tracker
 from mainsight_adapters.files.results import ResultFolder
-from mainsight_adapters.files.site import load_site
+from mainsight_adapters.files.site import SiteConfig, load_site
 from mainsight_adapters.files.telemetry import Recording
 from mainsight_core.diagnosis.outages import Outages, outages_after
 from mainsight_core.errors import Fault, MainsightError
 from mainsight_core.results import ScanStatus
+from mainsight_core.telemetry.readings import ScanReadings
+
+
+class Scans(Protocol):
+    def __iter__(self) -> Iterator[ScanReadings]: ...
+    def __len__(self) -> int: ...
 
 
 def replay_files(site: Path, telemetry: Sequence[Path], out: Path, *, parquet: bool) -> int:
     """Returns the exit code. Earlier results go only once all the input has proved usable."""
     config = load_site(site)
-    _warn(config.warnings)
+    warn(config.warnings)
     with _progress() as reading:
         reading.add_task("Reading", total=None)
         recording = Recording(config, telemetry)
-    with recording, Tracker(config) as tracker, stop_requests() as stop:
-        _warn(recording.warnings)
-        summary, outages = Summary(config, recording.counts), Outages()
-        folder = ResultFolder(out, config, parquet=parquet, inputs=telemetry)
+    with recording:
+        warn(recording.warnings)
+        counts = recording.counts
+        held = (
+            f"in the files: {counts.good:,} good, {counts.bad:,} bad, "
+            f"{counts.repeated:,} repeated, {counts.skipped:,} skipped"
+        )
+        return replay_scans(config, recording, lambda: held, out, parquet=parquet, inputs=telemetry)
+
+
+def replay_scans(
+    config: SiteConfig,
+    recording: Scans,
+    held: Callable[[], str],
+    out: Path,
+    *,
+    parquet: bool,
+    inputs: Sequence[Path],
+) -> int:
+    """Returns the exit code. `held` says, once the scans have run, what readings there were."""
+    with Tracker(config) as tracker, stop_requests() as stop:
+        summary, outages = Summary(config), Outages()
+        folder = ResultFolder(out, config, parquet=parquet, inputs=inputs)
         with folder, _progress() as progress:
             task = progress.add_task("Estimating", total=len(recording))
             try:
@@ -46,7 +72,8 @@ def replay_files(site: Path, telemetry: Sequence[Path], out: Path, *, parquet: b
 
     # A tag that the terminal's code page cannot spell must not cost the summary.
     encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(summary.lines(folder.paths)).encode(encoding, "replace").decode(encoding))
+    lines = summary.lines(held(), folder.paths)
+    print("\n".join(lines).encode(encoding, "replace").decode(encoding))
     done = summary.statuses.total()
     if stop.signal is not None and done < len(recording):
         print(f"stopped after {done:,} of {len(recording):,} scans", file=sys.stderr)
@@ -67,6 +94,6 @@ def _progress() -> Progress:
     )
 
 
-def _warn(warnings: Iterable[Fault]) -> None:
+def warn(warnings: Iterable[Fault]) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)

@@ -10,7 +10,6 @@ from mainsight.replay.check_sensors import check_scores
 from mainsight.replay.loop import ScanResult
 from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.files.site import SiteConfig
-from mainsight_adapters.files.telemetry.recording import ReadingCounts
 from mainsight_core.results import ScanStatus, Verdict
 
 _SHOWN = 3
@@ -19,10 +18,9 @@ _FIGURE = re.compile(r"(?<![\w.])\d+(?:[.,:]\d+)*(?!\w)")
 
 
 class Summary:
-    def __init__(self, config: SiteConfig, counts: ReadingCounts) -> None:
+    def __init__(self, config: SiteConfig) -> None:
         self.statuses: Counter[ScanStatus] = Counter()
         self._config = config
-        self._counts = counts
         self._times: list[datetime] = []  # the first and the last
         self._reasons: Counter[str] = Counter()
         self._first_wording: dict[str, str] = {}
@@ -52,10 +50,10 @@ class Summary:
         for check in self._checks:
             check.add(estimate)
 
-    def lines(self, files: Sequence[Path]) -> Iterator[str]:
+    def lines(self, held: str, files: Sequence[Path]) -> Iterator[str]:
         sections = {
             "Scans": self._scans(),
-            "Readings": self._readings(),
+            "Readings": [held, *self._readings()],
             "Checks": self._check_lines(),
             "Time": self._time(),
             "Results": map(str, files),
@@ -72,11 +70,7 @@ class Summary:
             yield f"in {count:,}: {self._first_wording[kind]}"
 
     def _readings(self) -> Iterator[str]:
-        counts, verdicts = self._counts, self._verdicts
-        yield (
-            f"in the files: {counts.good:,} good, {counts.bad:,} bad, "
-            f"{counts.repeated:,} repeated, {counts.skipped:,} skipped"
-        )
+        verdicts = self._verdicts
         yield (
             f"in the scans: {verdicts[Verdict.USED]:,} used, "
             f"{verdicts[Verdict.REJECTED]:,} rejected, {verdicts[Verdict.UNUSED]:,} kept out, "
