@@ -6,10 +6,12 @@ import re
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import httpx
+import pytest
 from websockets.sync.client import connect
 
 from tests.models import wntr_model
@@ -30,6 +32,8 @@ RUNNING,status,9,,,
 TAGS = [line.partition(",")[0] for line in SENSORS.splitlines()[1:]]
 # EPANET's solution of Net1 at its time zero.
 AT_REST = dict(zip(TAGS, (117.02, 118.76, 110.79, 120.0, 1866.18, 1), strict=True))
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="watches processes through /proc")
 
 
 def write_site(folder, name="net1", settings="", zone="UTC"):
@@ -70,6 +74,13 @@ def eventually(look, what):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.03)
     return found
+
+
+def has_ended(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return True
 
 
 class Service:
@@ -115,8 +126,8 @@ class Service:
 
 
 @contextmanager
-def serving(data, *sites, env=None):
-    """`sites` may hold further options of `serve` too, and `env` more variables."""
+def launched(data, *sites, env=None):
+    """The process and its log file. `sites` may hold options of `serve` too."""
     log = data.with_name(f"log-{time.monotonic_ns()}.txt")
     command = [sys.executable, "-m", "mainsight", "serve", *sites, "--port", "0", "--data", data]
     with log.open("w") as file:
@@ -125,17 +136,22 @@ def serving(data, *sites, env=None):
             stdout=file,
             stderr=file,
             start_new_session=os.name == "posix",
-            env=os.environ | (env or {}),
+            # A killed service cannot clear its workers' scratch folders.
+            env=os.environ | {"TMPDIR": str(data.parent)} | (env or {}),
         )
     try:
-        service = Service(process, log)
-        try:
-            yield service
-        finally:
-            service.http.close()
+        yield process, log
     finally:
         process.terminate()
         try:
             process.wait(PATIENCE_S)
         finally:
             process.kill()
+
+
+@contextmanager
+def serving(data, *sites, env=None):
+    with launched(data, *sites, env=env) as (process, log):
+        service = Service(process, log)
+        with closing(service.http):
+            yield service

@@ -5,9 +5,7 @@ import os
 import signal
 import socket
 import sqlite3
-import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -16,17 +14,31 @@ from mainsight.server import serve_sites
 from mainsight.settings import ServiceSettings
 from mainsight_adapters.files.site import load_site
 from mainsight_core.errors import InputError
-from tests.serving import eventually, mainsight, read_table, row, serving, stamp, write_site
+from tests.serving import (
+    eventually,
+    has_ended,
+    mainsight,
+    on_linux,
+    read_table,
+    row,
+    serving,
+    stamp,
+    write_site,
+)
 
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="watches processes through /proc")
 BAND = ("value", "lower", "upper", "em_limit")
-
-
-def has_ended(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return True
+# Python runs this as each process starts. The solver's then dies whenever it meets scan 1.
+DEADLY_SCAN = """
+import os, signal, sys
+if "--multiprocessing-fork" in sys.argv:
+    from mainsight.tracker import Tracker
+    scan = Tracker.scan
+    def deadly(self, readings):
+        if readings.time.minute == 15:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return scan(self, readings)
+    Tracker.scan = deadly
+"""
 
 
 def sql(data, statement):
@@ -36,6 +48,7 @@ def sql(data, statement):
 
 def freeze_in_scan(service, data, n):
     """Leave the worker stopped, with scan n closed and not yet estimated."""
+    service.worker()
     os.kill(service.workers[-1], signal.SIGSTOP)
     before = sql(data, "SELECT closed FROM sites")
     service.post(row(n))
@@ -100,20 +113,21 @@ def test_live_equals_replay_through_a_kill_and_a_restart(tmp_path):
 
 
 @on_linux
-def test_a_dead_worker_costs_one_scan_at_most_and_none_outlives_the_service(tmp_path):
-    data = tmp_path / "data"
-    with serving(data, write_site(tmp_path)) as service:
-        service.post(row(0))
-        service.scans_through(0)
-        freeze_in_scan(service, data, 1)
-        service.get("estimates/latest")  # the API does not wait for the worker
-        os.kill(service.workers[-1], signal.SIGKILL)
+def test_a_scan_that_kills_its_worker_twice_fails_alone_and_no_worker_outlives_the_service(
+    tmp_path,
+):
+    data, hooks = tmp_path / "data", tmp_path / "hooks"
+    hooks.mkdir()
+    (hooks / "sitecustomize.py").write_text(DEADLY_SCAN)
+    with serving(data, write_site(tmp_path), env={"PYTHONPATH": str(hooks)}) as service:
+        service.post(row(0) + row(1))
         service.scans_through(1)
         failed = service.get("estimates/latest")
         assert (failed["status"], failed["quantities"]) == ("failed", {})
         assert "SIGKILL" in failed["reasons"][0]
+        assert sql(data, "SELECT kind, cleared FROM alarms") == [("estimator", None)]
 
-        idle = eventually(lambda: service.workers[1:], "a new worker")[0]
+        idle = service.worker(2)
         (tmp_path / "network.inp").write_text("half saved")
         os.kill(idle, signal.SIGKILL)
         eventually(lambda: has_ended(idle), "the worker to end")
@@ -121,8 +135,10 @@ def test_a_dead_worker_costs_one_scan_at_most_and_none_outlives_the_service(tmp_
         service.scans_through(2)
         heads = service.get("series", quantity="head", element="12")["value"]
         assert [head is None for head in heads] == [False, True, False]
+        assert sql(data, "SELECT (cleared - raised) / 1e6 FROM alarms") == [(900,)]
 
         freeze_in_scan(service, data, 3)
+        service.get("estimates/latest")  # the API does not wait for the worker
         service.process.kill()
         eventually(lambda: has_ended(service.workers[-1]), "the worker to end")
 
@@ -135,7 +151,8 @@ def test_a_signal_stops_it_cleanly_and_the_interrupted_scan_runs_at_the_next_sta
         os.killpg(service.process.pid, signal.SIGTERM)
         assert service.process.wait() == 0
         assert has_ended(service.workers[0])
-        assert not {"Traceback", "ERROR"} & set(service.log.split())
+        assert "Traceback" not in service.log
+        assert "ERROR" not in service.log
     with serving(data, site) as service:
         assert [scan["readings_used"] for scan in service.scans_through(0)] == [6]
         os.killpg(service.process.pid, signal.SIGINT)

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from mainsight.ports import ReadingStore
 from mainsight_core.telemetry.closing import Tick, closing_time, ticks_after
 from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
-from mainsight_core.telemetry.leftovers import lone_stamps, without_leftovers
+from mainsight_core.telemetry.leftovers import is_snapshot, lone_stamps, without_leftovers
 from mainsight_core.telemetry.site_clock import Heard, horizon, site_clock
 from mainsight_core.timeline import Timeline
 
@@ -60,6 +60,8 @@ class Gate:
             step=step,
             wait=self._wait,
         )
+        if closes and closed is None and is_snapshot(heard, self._timeline):
+            closes = max(closes, max(clock.received, self._began) + self._wait)
         return OpenScan(scan, closes)
 
     async def _outlasted(self, heard: Sequence[Heard]) -> set[datetime]:
