@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.telemetry import parse_json
+from mainsight_adapters.files.telemetry.tags import Tags
 from mainsight_adapters.mqtt.broker import Broker
 from mainsight_adapters.mqtt.delivery import Delivery
 from mainsight_adapters.mqtt.link import Link, Message
@@ -37,7 +38,7 @@ class PersistentSession:
         self._confirmations = confirmations
         self._config, self._broker, self._client_id = config, broker, client_id
         self._topic, self._rejects = topic, rejects
-        self._site = config.site.name
+        self._site, self._tags = config.site.name, Tags(config.site.sensors)
         self.connection = Reconnection(self._site, "JSON")
         self._delivery = Delivery(self._site)
         self._granted: int | None = None
@@ -101,7 +102,7 @@ class PersistentSession:
                 refused.append((message.topic, f"it is over {MESSAGE_BYTES >> 20} MiB"))
                 continue
             try:
-                batch = parse_json(message.payload, self._config, "the message")
+                batch = parse_json(message.payload, self._config, "the message", self._tags)
             except InputError as error:
                 refused.append((message.topic, str(error)))
             except Exception as error:  # unacknowledged, it would come back for ever

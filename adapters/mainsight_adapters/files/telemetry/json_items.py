@@ -24,11 +24,17 @@ class _UnknownTag(ValueError):
     """The item has the form of a reading, but is not of this site."""
 
 
-def parse_json(data: bytes, config: SiteConfig, name: str = "the request body") -> Batch:
-    """Each bad item is rejected with its reason, and the rest stand."""
+def parse_json(
+    data: bytes, config: SiteConfig, name: str = "the request body", tags: Tags | None = None
+) -> Batch:
+    """Each bad item is rejected with its reason, and the rest stand.
+
+    A caller with many small documents saves time by keeping the site's `tags`.
+    """
     entries = _entries(data, name)
     zone = config.site.timeline.zone
-    tags, stamps = Tags(config.site.sensors), StampReader(zone, config.telemetry.time_format)
+    tags = tags or Tags(config.site.sensors)
+    stamps = StampReader(zone, config.telemetry.time_format)
     order = StampOrder(zone)
     items: dict[int, Item] = {}
     placed: dict[int, tuple[Sensor, datetime, Mapping[str, object]]] = {}

@@ -30,6 +30,8 @@ class Tags:
         if not name:
             return "no tag is named"
         if name not in self._complaints:
+            if len(self._complaints) > 100_000:  # a live source keeps its Tags for good
+                self._complaints.clear()
             nearest = self._names.nearest(name[:200], likeness=0.4)
             hint = "" if nearest is None else f" (the nearest is {nearest!r})"
             self._complaints[name] = f"the site has no tag {name[:200]!r}{hint}"
