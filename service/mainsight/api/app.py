@@ -15,6 +15,7 @@ from mainsight.api.origins import OriginGuard, allowed_origins
 from mainsight.api.refusals import Refusals
 from mainsight.api.schemas import Problem
 from mainsight.api.served import ServedSite
+from mainsight.api.staleness import Freshness
 from mainsight.api.tokens import TokenGuard, role_for
 from mainsight.monitoring.metrics import Metrics
 from mainsight.settings import ServiceSettings
@@ -41,7 +42,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.sites, app.state.settings, app.state.metrics = sites, settings, metrics
-    app.state.bodies, app.state.tails = Bodies(settings), {}
+    app.state.bodies, app.state.freshness, app.state.tails = Bodies(settings), Freshness(), {}
     app.state.refusals = refusals = Refusals(settings, metrics)
     refusals.answer_for(app)
     _add_routes(app)

@@ -29,7 +29,7 @@ from mainsight.api.schemas import (
     column,
 )
 from mainsight.api.served import Served, ServedSite
-from mainsight.api.staleness import why_stale
+from mainsight.api.staleness import Freshness
 from mainsight_adapters.files.cells import time_cell
 from mainsight_core.results import Quantity
 
@@ -136,7 +136,8 @@ async def get_forecast(served: Served, request: Request) -> Outlook:
 
 
 async def _staleness(served: ServedSite, latest: datetime, request: Request) -> Staleness:
-    reason = why_stale(served, await served.health(), latest)
+    freshness: Freshness = request.app.state.freshness
+    reason = await freshness.why_stale(served, latest)
     if reason is None:
         return Staleness()
     return Staleness(stale=True, stale_reason=refusals_of(request).redact(reason))

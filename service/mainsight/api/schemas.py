@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field
 
 from mainsight_core.arrays import FloatArray
@@ -15,7 +16,11 @@ Reasons = Annotated[list[str], Field(description="Why the scan is degraded or fa
 
 def column(values: FloatArray, size: float) -> Column:
     """SI values in a unit of this size, with all their digits."""
-    return [value if math.isfinite(value) else None for value in (values / size).tolist()]
+    scaled = values / size
+    cells: Column = scaled.tolist()
+    for row in np.flatnonzero(~np.isfinite(scaled)):
+        cells[row] = None
+    return cells
 
 
 def number(value: float, size: float = 1.0) -> float | None:

@@ -3,12 +3,15 @@
 Its own time cannot tell, since scans may run at any age and any pace.
 """
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from time import monotonic
 
 from mainsight.api.served import ServedSite
 from mainsight.live.health import SiteHealth
 from mainsight.live.silence import longest_silence
 from mainsight_adapters.files.cells import time_cell
+
+_HEALTH_KEPT_S = 1.0
 
 
 def why_stale(served: ServedSite, health: SiteHealth, latest: datetime) -> str | None:
@@ -29,3 +32,28 @@ def why_stale(served: ServedSite, health: SiteHealth, latest: datetime) -> str |
     if standing > max(overdue, longest_silence(config)):
         return f"no scan has followed it for {standing.total_seconds() / 60:.0f} minutes"
     return None
+
+
+class Freshness:
+    """`why_stale` for the busiest route, sparing the store most of its questions.
+
+    A site's health is used again for a second, but only to say "fresh", and never past the
+    moment at which a silence would begin.
+    """
+
+    def __init__(self) -> None:
+        self._known: dict[ServedSite, tuple[SiteHealth, float]] = {}
+
+    async def why_stale(self, served: ServedSite, latest: datetime) -> str | None:
+        if served in self._known:
+            health, asked = self._known[served]
+            if (
+                monotonic() - asked < _HEALTH_KEPT_S
+                and health.last_received
+                and datetime.now(UTC) - health.last_received <= longest_silence(served.config)
+                and why_stale(served, health, latest) is None
+            ):
+                return None
+        asked, health = monotonic(), await served.health()
+        self._known[served] = health, asked
+        return why_stale(served, health, latest)

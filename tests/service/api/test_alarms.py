@@ -1,5 +1,6 @@
 """A silence, as each route tells it."""
 
+import asyncio
 import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -8,7 +9,9 @@ from types import SimpleNamespace
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from mainsight.api.staleness import why_stale
+from mainsight.api.messages import Messages
+from mainsight.api.served import ServedSite
+from mainsight.api.staleness import Freshness, why_stale
 from mainsight.live.gate import OpenScan
 from mainsight.live.health import SiteHealth
 from mainsight_adapters.files.site import load_site
@@ -98,3 +101,18 @@ def test_an_estimate_is_stale_too_when_readings_come_and_scans_do_not(
     served = SimpleNamespace(config=load_site(write_site(tmp_path)), messages=messages)
     said = why_stale(served, replace(health, **changes), T0)
     assert cause in said if cause else said is None
+
+
+def test_a_remembered_health_never_hides_a_silence_nor_prolongs_one(tmp_path):
+    config = load_site(write_site(tmp_path, settings="[telemetry]\nsilence_seconds = 3600"))
+    now = datetime.now(UTC)
+    well = SiteHealth(True, "a", None, None, (), now, False, None)
+    at_the_limit = replace(well, last_received=now - timedelta(hours=1))
+    healths = iter([at_the_limit, replace(at_the_limit, silent=True), well])
+    messages = Messages(config, None, None)
+    served = ServedSite(
+        config, None, None, None, None, messages, None, lambda: asyncio.sleep(0, next(healths))
+    )
+    freshness = Freshness()
+    said = [asyncio.run(freshness.why_stale(served, T0)) for _ in range(3)]
+    assert [reason is not None for reason in said] == [False, True, False]
