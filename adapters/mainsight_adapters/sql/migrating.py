@@ -1,5 +1,7 @@
 """Brings a database to today's schema."""
 
+import asyncio
+import threading
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -7,14 +9,23 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy.ext.asyncio import AsyncConnection
 
 from mainsight_core.errors import Fault, InputError
 
+# Alembic keeps its connection in a global, so two databases of one process must take turns.
+_ALEMBIC = threading.Lock()
 
-def upgrade(connection: sa.Connection, place: str, revision: str = "head") -> None:
-    """The caller holds the lock. `place` names the database in a message."""
-    known_revision(connection, place)
-    command.upgrade(_config(connection), revision)
+
+async def upgrade(connection: AsyncConnection, place: str, revision: str = "head") -> None:
+    """The caller holds the database's lock. `place` names the database in a message."""
+    await connection.run_sync(known_revision, place)
+    while not _ALEMBIC.acquire(blocking=False):
+        await asyncio.sleep(0.01)
+    try:
+        await connection.run_sync(lambda plain: command.upgrade(_config(plain), revision))
+    finally:
+        _ALEMBIC.release()
 
 
 def known_revision(connection: sa.Connection, place: str) -> str | None:

@@ -120,7 +120,7 @@ class PostgresDatabase(Database):
                 await connection.execute(
                     sa.text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
                 )
-                await connection.run_sync(upgrade, self._url.place)
+                await upgrade(connection, self._url.place)
                 self.deployment = (await connection.execute(_DEPLOYMENT)).scalar_one()
         finally:
             await pool.close()

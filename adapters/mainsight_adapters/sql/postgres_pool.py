@@ -153,8 +153,9 @@ class _Watchdog:
                 await self._connection.invalidate()
             await self._connection.close()
         except FAILURES:
-            await self._connection.invalidate()
-            await self._connection.close()
+            if not self._connection.closed:
+                await self._connection.invalidate()
+                await self._connection.close()
         finally:
             self.cancel()
 

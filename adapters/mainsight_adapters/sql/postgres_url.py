@@ -1,5 +1,6 @@
 """A postgresql:// URL, checked and put as asyncpg takes it."""
 
+import os
 from dataclasses import dataclass, field
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
@@ -7,7 +8,18 @@ from mainsight_core.errors import Fault, InputError
 
 _FORM = "postgresql://user:password@host:port/database"
 _SCHEMES = ("postgresql", "postgres", "postgresql+asyncpg")
-_SSL_MODES = ("disable", "allow", "prefer", "require", "verify-ca", "verify-full")
+_CHOICES = {
+    "sslmode": ("disable", "allow", "prefer", "require", "verify-ca", "verify-full"),
+    "target_session_attrs": (
+        "any",
+        "primary",
+        "standby",
+        "prefer-standby",
+        "read-write",
+        "read-only",
+    ),
+}
+_FILES = ("sslrootcert", "sslcert", "sslkey", "sslcrl")
 # Options of libpq that asyncpg would hand to the server, which refuses them.
 _NOT_NEEDED = ("keepalives", "tcp_user_timeout", "fallback_application_name", "sslcompression")
 _NOT_OFFERED = ("channel_binding", "gssencmode")
@@ -39,8 +51,12 @@ def postgres_url(url: str) -> PostgresUrl:
     # As in libpq, a + is itself.
     given = parse_qsl(parts.query.replace("+", "%2B"))
     options = {key: value for key, value in given if not key.startswith(_NOT_NEEDED)}
-    if options.get("sslmode", "prefer") not in _SSL_MODES:
-        raise _refusal(f"has an sslmode that is none of {', '.join(_SSL_MODES)}")
+    for key, choices in _CHOICES.items():
+        if options.get(key, choices[0]) not in choices:
+            raise _refusal(f"must have as its {key} one of {', '.join(choices)}")
+    for key in _FILES:
+        if key in options and not os.access(options[key], os.R_OK):
+            raise _refusal(f"has an {key} that is not a file which this user can read")
     for key in _NOT_OFFERED:
         if options.pop(key, None) == "require":
             raise _refusal(f"has {key}=require, which the driver lacks; use sslmode=verify-full")

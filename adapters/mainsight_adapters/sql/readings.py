@@ -89,10 +89,9 @@ class SqlReadings:
         async with self._database.reading() as connection:
             return (await connection.execute(query)).scalar_one()
 
-    async def close(self, opened: datetime, scan: datetime, lease: Lease | None = None) -> None:
+    async def close(self, opened: datetime, scan: datetime, lease: Lease) -> None:
         async with self._database.writing() as connection:
-            if lease is not None:
-                await hold_fence(connection, self._site_id, lease)
+            await hold_fence(connection, self._site_id, lease)
             closed = await self._closed(connection)
             if closed is not None and closed >= scan:
                 return

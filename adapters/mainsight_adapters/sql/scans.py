@@ -32,7 +32,7 @@ class SqlScans:
         estimate: Estimate,
         checkpoint: bytes | None,
         seconds: float,
-        lease: Lease | None = None,
+        lease: Lease,
         alarms: Sequence[Alarm] = (),
     ) -> None:
         summary = sa.insert(scans).values(
@@ -53,8 +53,7 @@ class SqlScans:
         ]
         details = sa.insert(scan_details).values(details=encoding.details_of(estimate))
         async with self._database.writing() as connection:
-            if lease is not None:
-                await hold_fence(connection, self._site_id, lease)
+            await hold_fence(connection, self._site_id, lease)
             scan_id = await connection.scalar(summary.returning(scans.c.id))
             await connection.execute(details.values(scan_id=scan_id))
             if rows:

@@ -68,8 +68,3 @@ async def _enter_new(
     there = set(await connection.scalars(sa.select(key).filter_by(**of)))
     if new := [row | of for row in rows if row[key.name] not in there]:
         await connection.execute(database.insert(key.table).on_conflict_do_nothing(), new)
-
-
-async def open_site(database: Database, name: str, layout: Layout) -> tuple[SqlReadings, SqlScans]:
-    stores = await enter_site(database, name, layout)
-    return stores.readings, stores.scans

@@ -20,8 +20,15 @@ from mainsight_core.history import StoreError
 DATABASE_FILE = "mainsight.db"
 _LOCK_FILE = "mainsight.lock"
 
-# FULL syncs at each commit, so what was acknowledged outlives a power cut.
-_WRITER = ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "journal_size_limit=67108864")
+_WRITER = (
+    "journal_mode=WAL",
+    "synchronous=FULL",  # at each commit, so what was acknowledged outlives a power cut
+    "foreign_keys=ON",
+    "journal_size_limit=67108864",
+    # A batch changes a page for each sensor, which overflows the default cache and log each time.
+    "cache_size=-16000",
+    "wal_autocheckpoint=10000",
+)
 _READER = ("query_only=ON",)
 
 
@@ -35,8 +42,12 @@ async def open_sqlite(folder: Path, *, read_only: bool = False) -> AsyncIterator
         database = SqliteDatabase(path, read_only=read_only)
         try:
             try:
-                async with database.reading() if read_only else database.writing() as connection:
-                    await connection.run_sync(known_revision if read_only else upgrade, str(path))
+                if read_only:
+                    async with database.reading() as connection:
+                        await connection.run_sync(known_revision, str(path))
+                else:
+                    async with database.writing() as connection:
+                        await upgrade(connection, str(path))
             except StoreError as error:
                 raise InputError(Fault(str(error), str(path))) from error
             yield database

@@ -1,3 +1,4 @@
+import asyncio
 import hashlib
 import json
 import struct
@@ -15,7 +16,7 @@ from mainsight_core.errors import InputError
 from mainsight_core.history import Progress
 from mainsight_core.results import Quantity
 from mainsight_core.telemetry.readings import Reading
-from tests.stores import STEP, T0, estimate_at, layout_of, table_of
+from tests.stores import STEP, T0, Backend, estimate_at, layout_of, table_of
 
 pytestmark = pytest.mark.anyio
 
@@ -51,7 +52,7 @@ async def test_a_database_filled_at_the_first_revision_opens_whole(backend):
     file = f"sqlite+aiosqlite:///{backend.folder / DATABASE_FILE}"
     url = backend.url.replace("postgresql", "postgresql+asyncpg") if backend.url else file
     async with create_async_engine(url, poolclass=sa.NullPool).begin() as connection:
-        await connection.run_sync(upgrade, "", "0001")
+        await upgrade(connection, "", "0001")
         for table, rows in FIRST_REVISION.items():
             marks = ", ".join(f"${i + 1}" if backend.url else "?" for i in range(len(rows[0])))
             await connection.exec_driver_sql(f"INSERT INTO {table} VALUES ({marks})", rows)
@@ -70,6 +71,15 @@ async def test_a_database_filled_at_the_first_revision_opens_whole(backend):
         assert len((await site.scans.series(Quantity.HEAD, "J0", None, None)).times) == 2
     for table, count in (("readings", 2), ("layouts", 1), ("tags", 1)):
         assert backend.sql(f"SELECT count(*) FROM {table}") == [(count,)]
+
+
+async def test_one_process_can_migrate_two_databases_at_once(on_sqlite, on_postgres):
+    async def fence(backend):
+        async with backend.site() as (_, lease):
+            return lease.fence
+
+    backends = (on_sqlite, Backend(on_sqlite.folder / "second"), on_postgres)
+    assert await asyncio.gather(*map(fence, backends)) == [1, 1, 1]
 
 
 async def test_a_database_from_a_newer_release_is_refused(backend):

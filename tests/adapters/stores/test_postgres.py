@@ -58,14 +58,14 @@ class Wire:
                     target.write(passes(data))
             target.close()
 
-        await asyncio.gather(
-            carry(client, to_server, lambda data: self.passes(data)),
-            carry(server, to_client, bytes),
-        )
+        with suppress(asyncio.CancelledError):  # at the test's end
+            await asyncio.gather(
+                carry(client, to_server, lambda data: self.passes(data)),
+                carry(server, to_client, bytes),
+            )
 
 
 async def test_replicas_that_start_together_agree_on_the_schema_and_the_site(on_postgres):
-    # Processes, because Alembic keeps its context in a global.
     program = f"""
 import asyncio, sys
 from mainsight_adapters.sql.postgres import open_postgres
@@ -228,7 +228,6 @@ async def test_the_urls_options_are_honoured_and_no_failure_shows_its_password(o
         assert await connection.scalar(sa.text("SHOW work_mem")) == "5MB"
     for bad, cause in (
         (f"{url}?sslmode=require", "SSL"),
-        (f"{url}?sslmode=verify-full&sslrootcert=missing.pem", "No such file|sslmode"),
         (f"{url}?no_such_option=1", "no_such_option"),
         (f"{url}x", "does not exist"),
         (url.replace(server.PASSWORD, f"{server.PASSWORD}x"), "authentication failed"),
@@ -247,6 +246,7 @@ async def test_the_urls_options_are_honoured_and_no_failure_shows_its_password(o
         "postgresql://u:123/s3cret@host/db",
         "postgresql://u:s3cret@host:99999/db",
         "postgresql://u:s3cret@host/db?sslmode=yes",
+        "postgresql://u:s3cret@host/db?sslmode=verify-full&sslrootcert=missing.pem",
         "postgresql://u:s3cret@host/db?channel_binding=require",
     ],
 )
