@@ -45,6 +45,7 @@ class CleanSession:
         self._bare = BareValues(addresses, config.telemetry.decimal)
         self._host = Host(config, settings, addresses, rejects)
         self._link: Link | None = None
+        self._state: HostState | None = None
 
     @property
     def troubles(self) -> list[str | None]:
@@ -57,8 +58,9 @@ class CleanSession:
 
     def overtaken(self, readings: Sequence[Reading]) -> list[Reading]:
         """Sparkplug's confirmations of the scans that these readings from elsewhere may close."""
-        if not (self._link and self._link.current):
+        if not (self._link and self._link.up):
             return []
+        self._hear(self._link, self._link.take())
         now = datetime.now(UTC)
         stamps = sorted({reading.time for reading in readings})
         return [reading for time in stamps for reading in self._host.overtaken(time, now)]
@@ -80,28 +82,31 @@ class CleanSession:
                 if state:
                     await link.subscribe(state.topic, qos=0)
                     link.publish(state.topic, state.online, qos=1, retain=True)
-                self._link = link
+                self._link, self._state = link, state
                 self.connection.subscribed(link)
-                await self._listen(link, state)
+                await self._listen(link)
             finally:
+                self._link = None
                 self._outbox.add(self._host.disconnected())
                 if state:  # the broker drops the will of a client that leaves in good order
                     link.publish(state.topic, state.offline, qos=1, retain=True)
 
-    async def _listen(self, link: Link, state: HostState | None) -> None:
+    async def _listen(self, link: Link) -> None:
         while True:
-            for message in await link.receive(_TICK_S):
-                if message.retained:
-                    continue
-                if state and state.is_denied_by(message):
-                    link.publish(state.topic, state.online, qos=1, retain=True)
-                self._take(message)
+            messages = await link.receive(_TICK_S)
             now = datetime.now(UTC)
-            if link.current:
+            self._hear(link, messages)
+            if link.up:
                 self._outbox.add(self._host.tick(now))
             for topic, payload in self._host.rebirth_requests(now):
                 link.publish(topic, payload)
             await asyncio.sleep(0)  # under a flood, `receive` never has to wait
+
+    def _hear(self, link: Link, messages: Sequence[Message]) -> None:
+        for message in (m for m in messages if not m.retained):
+            if self._state and self._state.is_denied_by(message):
+                link.publish(self._state.topic, self._state.online, qos=1, retain=True)
+            self._take(message)
 
     def _take(self, message: Message) -> None:
         try:

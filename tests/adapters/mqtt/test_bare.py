@@ -5,7 +5,7 @@ import time
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
-from mainsight_adapters.mqtt import delivery, link
+from mainsight_adapters.mqtt import delivery, network
 from tests.mqtt_rig import ListSink, as_json, running, site, trouble_of
 from tests.serving import eventually
 
@@ -81,7 +81,7 @@ def test_what_waited_in_the_socket_of_a_frozen_process_is_not_fresh(
                 plant.publish("plant/P1", "1")
             return time.time() + 3600
 
-        monkeypatch.setattr(link, "time", SimpleNamespace(time=thawing))
+        monkeypatch.setattr(network, "time", SimpleNamespace(time=thawing))
         eventually(lambda: "stood still" in caplog.text, "the thaw")
         eventually(lambda: source.status.subscribed, "the subscription")
         plant.publish("plant/P1", "2")

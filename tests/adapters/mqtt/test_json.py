@@ -2,7 +2,7 @@
 
 import json
 
-from mainsight_adapters.mqtt import link
+from mainsight_adapters.mqtt import link, network
 from tests.brokers import Mosquitto, Peer
 from tests.mqtt_rig import ListSink, as_json, at, running, site, trouble_of
 from tests.serving import eventually
@@ -82,7 +82,7 @@ def test_a_retained_copy_is_no_reading_but_its_original_is(tmp_path, broker, pla
 
 
 def test_with_the_store_away_memory_is_bounded_whatever_the_broker_allows(tmp_path, monkeypatch):
-    monkeypatch.setattr(link, "INBOX_BYTES", 20_000)
+    monkeypatch.setattr(network, "INBOX_BYTES", 20_000)
     sizes, receive = [], link.Link.receive
 
     async def measured(self, wait_s=None):
