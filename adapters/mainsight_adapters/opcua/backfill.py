@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from asyncua import ua
 
 from mainsight_adapters.opcua.connection import Connection
-from mainsight_adapters.opcua.history import pages
+from mainsight_adapters.opcua.history import last_before, pages
 from mainsight_adapters.opcua.samples import Sample
 from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
 from mainsight_core.timeline import Timeline
@@ -20,6 +20,8 @@ _REQUESTS_AT_ONCE = 4
 
 @dataclass
 class _Cursor:
+    node: ua.NodeId
+    start: datetime
     pages: AsyncIterator[list[Sample]]
     last_reading: datetime | None
     reached: datetime | None = None
@@ -64,7 +66,7 @@ class Backfill:
             else:
                 start = stored
             history = pages(self._connection, tag, nodes[tag], start, end)
-            self._cursors[tag] = _Cursor(history, stored)
+            self._cursors[tag] = _Cursor(nodes[tag], start, history, stored)
 
     @property
     def complete_until(self) -> datetime | None:
@@ -87,9 +89,11 @@ class Backfill:
     def held(self) -> list[Sample]:
         """The values after the gap, marked for what they are. Call `more` once before."""
         return [
-            sample
-            if tag in self._recorded
-            else replace(sample, after_gap=True, firm=sample.firm and not self._is_old_news(sample))
+            replace(
+                sample,
+                after_gap=tag not in self._recorded,
+                firm=sample.firm and not self._is_old_news(sample),
+            )
             for tag, sample in self._held.items()
         ]
 
@@ -104,12 +108,12 @@ class Backfill:
 
     async def _turn_page(self, tag: str) -> list[Sample]:
         cursor, held = self._cursors[tag], self._held[tag]
-        page = await anext(cursor.pages, None)
-        if page is None:
+        page = await anext(cursor.pages, [])
+        samples = await self._anchor(tag, page) if cursor.reached is None else []
+        if page:
+            cursor.reached = page[-1].stamp
+        else:
             del self._cursors[tag]
-            return []
-        cursor.reached = page[-1].stamp
-        samples = []
         for sample in page:
             if sample.stamp is None or (sample.stamp == held.stamp and not held.firm):
                 continue
@@ -121,8 +125,24 @@ class Backfill:
             samples.append(replace(sample, after_gap=tag not in self._recorded))
             self._recorded.add(tag)
             cursor.last_reading = sample.stamp
-        self.count += len(samples)
+            self.count += 1
         return samples
+
+    async def _anchor(self, tag: str, first_page: list[Sample]) -> list[Sample]:
+        """The value when the gap began, if the history goes back that far.
+
+        A history may keep changes only. With this, no entry in the gap means no change.
+        """
+        cursor = self._cursors[tag]
+        if first_page and first_page[0].stamp == cursor.start:
+            return []
+        found = await last_before(self._connection, tag, cursor.node, cursor.start)
+        if found is None or self._may_be_placeholder(found):
+            return []
+        if not first_page and not found.agrees_with(self._held[tag]):
+            return []  # it has changed, and the history has missed that
+        self._recorded.add(tag)
+        return [replace(found, firm=False)]
 
     def _may_be_placeholder(self, sample: Sample) -> bool:
         started, stamp = self._connection.started, sample.stamp

@@ -34,10 +34,6 @@ class Sequencer:
         self._settled: datetime | None = None
         self._watched_until = _LONG_AGO
 
-    def __len__(self) -> int:
-        """The readings that it holds."""
-        return len(self._readings)
-
     def add_history(self, samples: Iterable[Sample], received: datetime) -> None:
         for sample in samples:
             self._add(sample, received, current=False)
@@ -85,14 +81,16 @@ class Sequencer:
             return None
         scan, step = self._timeline.scan_of(min(firsts)), self._timeline.step
         clock, beyond = self._clock(self._settled, now), self._clock(scan, now)
-        if (beyond and beyond.by_most) or (clock and clock.reached >= scan + step):
+        if clock is None:
+            return None
+        if (beyond and beyond.by_most) or clock.reached >= scan + step:
             return scan
         arrivals = [arrival for trail in self._all() if (arrival := trail.reading_in(scan))]
         quiet_since = max(arrival.received for arrival in arrivals)
-        on_true_time = clock is not None and self._is_recent(clock.reached, clock.received)
+        on_true_time = self._is_recent(clock.reached, clock.received)
         if on_true_time and scan <= now:
             quiet_since = max(quiet_since, scan)
-        elif not beyond and not (clock and clock.reached >= scan):
+        elif not beyond and clock.reached < scan:
             return None
         patience = self._settle
         if any(trail.is_awaited(scan, step) for trail in self._trails.values()):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
+from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.opcua.addresses import Address
 from mainsight_adapters.opcua.backfill import Backfill
 from mainsight_adapters.opcua.connection import Connection
@@ -16,6 +17,7 @@ from mainsight_adapters.opcua.sequencer import Sequencer
 from mainsight_adapters.opcua.settings import OpcUaSettings
 from mainsight_adapters.opcua.subscription import Subscription
 from mainsight_core.site import Site
+from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
 
 MOST_WAITING = 1_000_000  # readings in memory, about 150 MB
 RETRY_MISSING_S = 5.0
@@ -50,6 +52,7 @@ class Session:
             self._addresses[_HEARTBEAT] = link.heartbeat
         self._beat: Sample | None = None
         self._beat_at = time.monotonic()
+        self._has_overflowed = False
         self.backfilling = False
         self.history_failed = False
         self.begun = False
@@ -62,7 +65,7 @@ class Session:
     def missing(self) -> dict[str, str]:
         """The tags that give no usable value, and why."""
         faulty = {tag: s.fault for tag, s in self._subscription.latest.items() if s.fault}
-        found = self._subscription.refused | faulty
+        found = self._subscription.refused | self._ahead() | faulty
         return {tag: found[tag] for tag in self._link.addresses if tag in found}
 
     @property
@@ -119,7 +122,10 @@ class Session:
         samples = self._take()
         after_gap = {sample.tag: sample for sample in samples if sample.after_gap}
         if after_gap.keys() - {_HEARTBEAT}:
-            _log.warning("%s: the OPC UA server has dropped changes", self._link.site.name)
+            if not self._has_overflowed:
+                message = "%s: the OPC UA server's queue overflows; raise sampling_seconds"
+                _log.warning(message, self._link.site.name)
+            self._has_overflowed = True
             await self._catch_up(after_gap, samples)
         else:
             self._link.sequencer.add_current(self._of_sensors(samples), _now())
@@ -158,7 +164,8 @@ class Session:
             await link.outbox.emptied()
             link.sequencer.add_history(await self._next_pages(backfill), began)
         self.backfilling = False
-        self._log_backfill(backfill)
+        if not since:
+            self._log_backfill(backfill)
 
     async def _next_pages(self, backfill: Backfill) -> list[Sample]:
         self.history_failed = True
@@ -192,6 +199,18 @@ class Session:
         confirm = self.backfilling or not self._is_frozen()
         readings = self._link.sequencer.release(now or _now(), until=until, confirm=confirm)
         self._link.outbox.put(readings)
+
+    def _ahead(self) -> dict[str, str]:
+        """Placeholders, and devices whose clocks are far off."""
+        present = self._link.sequencer.plant_scan(_now())
+        if present is None or self.backfilling:
+            return {}
+        limit = present + max(LONGEST_GAP_RUN, 2 * self._link.site.timeline.step)
+        return {
+            tag: f"its value is stamped {time_cell(sample.stamp)}, long after the plant's time"
+            for tag, sample in self._subscription.latest.items()
+            if sample.stamp and sample.stamp > limit
+        }
 
     def _is_frozen(self) -> bool:
         silent_s = time.monotonic() - self._beat_at

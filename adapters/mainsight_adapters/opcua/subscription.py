@@ -37,7 +37,6 @@ class Subscription:
         self._heard_at = time.monotonic()
         self._silence_s = PATIENCE_S
         self._ended: str | None = None
-        self._broken: set[str] = set()  # tags whose next sample follows a gap
         self.nodes: dict[str, ua.NodeId] = {}  # of the tags that are monitored
         self.refused: dict[str, str] = {}  # the others, and why
         self.latest: dict[str, Sample] = {}
@@ -109,7 +108,7 @@ class Subscription:
             raise asyncio.CancelledError  # one that met a reply inside asyncua was swallowed
         self._connection.check()
         if self._ended is not None:
-            raise LinkError(f"the server ended the subscription ({self._ended})")
+            raise LinkError(self._ended)
         with suppress(TimeoutError):
             async with asyncio.timeout(_LOOK_S):
                 await self._news.wait()
@@ -150,9 +149,11 @@ class Subscription:
         message = result.NotificationMessage
         for data in message.NotificationData or ():
             if isinstance(data, ua.StatusChangeNotification):
-                self._ended = data.Status.name
-        if self._ended is None and self._sequence not in (None, message.SequenceNumber):
-            self._broken = set(self.nodes)
+                self._ended = f"the server ended the subscription ({data.Status.name})"
+        if self._sequence not in (None, message.SequenceNumber):
+            self._ended = self._ended or "a message from the server went missing"
+        if self._ended is not None:  # a new connection's back-fill takes over from here
+            return
         # A keep-alive bears the number of the next message. Numbers wrap round to 1.
         self._sequence = message.SequenceNumber
         if message.NotificationData:
@@ -172,8 +173,7 @@ class Subscription:
     def _hear_item(self, tag: str, data: ua.DataValue) -> None:
         sample = self._connection.sample(tag, data)
         overflowed = data.StatusCode is not None and data.StatusCode.value & _OVERFLOW == _OVERFLOW
-        self._arriving.append(replace(sample, after_gap=overflowed or tag in self._broken))
-        self._broken.discard(tag)
+        self._arriving.append(replace(sample, after_gap=overflowed))
 
     def _note(self, sample: Sample) -> None:
         self._inbox.append(sample)
