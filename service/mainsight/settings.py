@@ -1,6 +1,8 @@
 """The service's own settings, from MAINSIGHT_* variables. Flags of `serve` override them."""
 
+import os
 import re
+from difflib import get_close_matches
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -134,3 +136,15 @@ def load_settings(**flags: Any) -> ServiceSettings:
             for found in error.errors(include_input=False)
         ]
     raise InputError(*faults)  # out here, so that the values are not in its context
+
+
+def misspelt_variables() -> list[str]:
+    """Warnings. Sites name MAINSIGHT_* variables of their own, so an unknown one is no error."""
+    known = [name.upper() for name in ServiceSettings.model_fields]
+    warnings = []
+    for variable in sorted(os.environ):
+        prefix, _, name = variable.upper().partition("_")
+        if prefix == "MAINSIGHT" and name not in known:
+            for meant in get_close_matches(name.removesuffix("_URL"), known, n=1, cutoff=0.85):
+                warnings.append(f"{variable} is not a setting; did you mean MAINSIGHT_{meant}?")
+    return warnings

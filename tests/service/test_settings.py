@@ -2,7 +2,7 @@ import traceback
 
 import pytest
 
-from mainsight.settings import load_settings
+from mainsight.settings import load_settings, misspelt_variables
 from mainsight_core.errors import InputError
 
 
@@ -37,3 +37,12 @@ def test_a_flag_beats_the_environment_only_when_it_is_given(monkeypatch):
     assert settings.database.get_secret_value() == "postgresql://from-flag"
     assert settings.redis.get_secret_value() == "redis://from-environment"
     assert "from-" not in repr(settings)
+
+
+def test_a_near_miss_of_a_setting_is_pointed_out_and_other_variables_are_not(monkeypatch):
+    for name in ("DATABASE_URL", "READ_TOKEN", "REDIS", "OPCUA_PASSWORD", "SERVICE_PORT"):
+        monkeypatch.setenv(f"MAINSIGHT_{name}", "Sesame")
+    assert misspelt_variables() == [
+        "MAINSIGHT_DATABASE_URL is not a setting; did you mean MAINSIGHT_DATABASE?",
+        "MAINSIGHT_READ_TOKEN is not a setting; did you mean MAINSIGHT_READ_TOKENS?",
+    ]

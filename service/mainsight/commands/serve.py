@@ -37,7 +37,7 @@ def serve(
 
     from mainsight.monitoring.logs import configure_logging
     from mainsight.server import serve_sites
-    from mainsight.settings import load_settings
+    from mainsight.settings import load_settings, misspelt_variables
     from mainsight_adapters.files.site import load_site
 
     settings = load_settings(
@@ -53,6 +53,8 @@ def serve(
     if faults:
         raise InputError(*faults)
     configure_logging(settings)
+    for doubt in misspelt_variables():
+        logging.getLogger(__name__).warning("%s", doubt)
     for config in configs:
         for warning in config.warnings:
             logging.getLogger(__name__).warning("%s", warning, extra={"site": config.site.name})
