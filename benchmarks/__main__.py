@@ -15,6 +15,8 @@ from benchmarks.memory import run_length
 from benchmarks.process import replay
 from benchmarks.replayed import read_readings, read_statuses
 from benchmarks.report import Row, cost_cells, hardware, table
+from benchmarks.service.parts import Load, Part, run_part
+from benchmarks.service.running import Stores
 from benchmarks.twins import run_twin, scaled_errors
 from benchmarks.withheld import score_check, unused_sensors, withheld_heads
 from mainsight_adapters.files.site import load_site
@@ -108,6 +110,30 @@ def memory(
         path = equip(model, folder, Counts(), seed=1)
         rows = [run_length(path, count, file_format) for count in (short, long)]
     _publish((f"Replay of {Path(model).stem} to {file_format}", rows))
+
+
+@app.command()
+def service(
+    parts: Annotated[list[Part] | None, typer.Argument(help="Default: all five.")] = None,
+    model: Annotated[str, typer.Option(help=f"For intake, live and latest. {_MODEL}")] = "ky4",
+    series_model: Annotated[str, typer.Option(help=_MODEL)] = "Net6",
+    memory_model: Annotated[str, typer.Option(help=_MODEL)] = "Net3",
+    database: Annotated[str | None, typer.Option(help="A Postgres that it may fill.")] = None,
+    redis: Annotated[str | None, typer.Option(help="A Redis URL.")] = None,
+    readings: Annotated[int, typer.Option(min=1, max=2_000_000, help="For intake.")] = 100_000,
+    clients: Annotated[int, typer.Option(min=1, max=400, help="For live.")] = 200,
+    requests: Annotated[int, typer.Option(min=1, help="For latest.")] = 500,
+    days: Annotated[int, typer.Option(min=1, max=366, help="For series.")] = 30,
+    scans: Annotated[int, typer.Option(min=10, help="For memory.")] = 5000,
+) -> None:
+    """Measure the speed and the memory of `mainsight serve`."""
+    load = Load(model, series_model, memory_model, readings, clients, requests, days, scans)
+    tables = []
+    for part in parts or Part:
+        print(f"Running {part}", file=sys.stderr)
+        with _scratch() as folder:
+            tables.append(run_part(part, load, Stores(database, redis), folder))
+    _publish(*tables)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from mainsight.simulation.recorder import record
 from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
 from mainsight_core.errors import InputError
+from tests.models import wntr_model
 from tests.service.simulation.small_site import small_site
 
 TWO_DISTRICTS = """\
@@ -104,3 +105,13 @@ def test_forecasts_are_held_against_the_time_that_they_are_due(tmp_path):
 def test_memory_is_measured_at_both_lengths():
     [rows] = benchmark("memory", "Net3", "--short", 2, "--long", 5)
     assert [row["Scans"] for row in rows] == ["2", "5"]
+
+
+def test_every_part_of_the_services_benchmark_does_the_work_that_it_states():
+    models = [f"--{part}model={wntr_model('Net1')}" for part in ("", "series-", "memory-")]
+    sizes = ["--readings=1500", "--clients=3", "--requests=5", "--days=1", "--scans=20"]
+    (intake,), (live,), (latest,), (series,), memory = benchmark("service", *models, *sizes)
+    assert (intake["Readings"], live["Messages"], latest["Requests"]) == ("1,500", "60", "5")
+    assert series["Scans"] == "96"
+    assert [int(row["Scans"]) for row in memory] == list(range(2, 21, 2))
+    assert all(float(row["Worker (MB)"]) > 20 and row["Failed"] == "0" for row in memory)

@@ -1,0 +1,1 @@
+"""The speed and memory of the real `mainsight serve`, over loopback."""
