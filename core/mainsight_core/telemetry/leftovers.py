@@ -28,19 +28,16 @@ def without_leftovers(
     """
     lone = lone_stamps(heard, timeline)
     punctual = sum(1 for s in heard if s.waiting and is_punctual(s.waiting, timeline.step))
-    live = punctual > 1 or (punctual == 1 and 2 * _largest_row(lone, timeline) <= len(heard))
+    largest_row = max(Counter(map(timeline.scan_of, lone)).values(), default=0)
+    live = punctual > 1 or (punctual == 1 and 2 * largest_row <= len(heard))
     leftovers = set(lone) if live else set(lone) & set(outlasted)
     return [Heard() if _lone_stamp(s, timeline) in leftovers else s for s in heard]
 
 
-def is_snapshot(heard: Sequence[Heard], timeline: Timeline) -> bool:
-    """Most sensors have one old value each, from no common scan: leftovers, if more follows."""
-    lone = lone_stamps(heard, timeline)
-    return 2 * _largest_row(lone, timeline) <= len(heard) < 2 * len(lone)
-
-
-def _largest_row(stamps: Sequence[datetime], timeline: Timeline) -> int:
-    return max(Counter(map(timeline.scan_of, stamps)).values(), default=0)
+def may_be_leftovers(heard: Sequence[Heard], scan: datetime, timeline: Timeline) -> bool:
+    """Only a few lone readings speak for starting at this scan, and a poll may yet outlast them."""
+    openers = [s for s in heard if s.waiting and timeline.scan_of(s.waiting.first.stamp) == scan]
+    return 0 < 2 * len(openers) <= len(heard) and all(_lone_stamp(s, timeline) for s in openers)
 
 
 def _lone_stamp(sensor: Heard, timeline: Timeline) -> datetime | None:

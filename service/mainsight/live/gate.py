@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from mainsight.ports import ReadingStore
 from mainsight_core.telemetry.closing import Tick, closing_time, ticks_after
 from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
-from mainsight_core.telemetry.leftovers import is_snapshot, lone_stamps, without_leftovers
+from mainsight_core.telemetry.leftovers import lone_stamps, may_be_leftovers, without_leftovers
 from mainsight_core.telemetry.site_clock import Heard, horizon, site_clock
 from mainsight_core.timeline import Timeline
 
@@ -51,17 +51,20 @@ class Gate:
         if passed_over:
             first = min(stamp for stamp in stamps if stamp >= first)
         scan = self._timeline.scan_of(first)
+        filled = await self._readings.count_at(scan)
         closes = closing_time(
             scan,
             heard,
             self._ticks,
-            sensors_at_scan=await self._readings.count_at(scan),
+            sensors_at_scan=filled,
             now=now,
             step=step,
             wait=self._wait,
         )
-        if closes and closed is None and is_snapshot(heard, self._timeline):
-            closes = max(closes, max(clock.received, self._began) + self._wait)
+        first_in_part = closed is None and filled < len(heard)
+        if closes and first_in_part and may_be_leftovers(heard, scan, self._timeline):
+            first_heard = min(s.waiting.first.received for s in heard if s.waiting)
+            closes = max(closes, max(first_heard, self._began) + self._wait)
         return OpenScan(scan, closes)
 
     async def _outlasted(self, heard: Sequence[Heard]) -> set[datetime]:

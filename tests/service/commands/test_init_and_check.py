@@ -115,6 +115,20 @@ def test_check_lists_a_model_that_does_not_solve_with_the_other_faults(run, tmp_
     assert ("sensors.csv, line 2" in said) == bool(sensors)
 
 
+def test_check_lists_the_faults_of_both_sources_and_of_the_model_at_once(run, tmp_path):
+    sensors = "x,flow,p2,L/s,,,,,,nsu=urn:plant;s=x\n"
+    opcua = '[opcua]\nurl = "opc.tcp://127.0.0.1:1"\n'
+    mqtt = '[mqtt]\nurl = "mqtts://127.0.0.1:1"\n'
+    code, said = run("check", write_site(tmp_path, sensors, toml=opcua + mqtt))
+    assert (code, "Sources: opcua, mqtt" in said) == (0, True)
+
+    broken = opcua + mqtt + 'ca_file = "gone.pem"\n'
+    site = write_site(tmp_path, sensors.replace(";s=x", ";q=x"), toml=broken, model=UNSOLVABLE)
+    code, said = run("check", site)
+    assert (code, len(said.splitlines())) == (2, 3)
+    assert all(fault in said for fault in ("does not solve", "sensor 'x'", "gone.pem"))
+
+
 def test_check_names_what_the_sensors_cannot_observe(run, tmp_path):
     toml = '[links]\nclosed = ["p5"]\nunknown_loss = ["p3"]'
     sensors = "cl,chlorine,A,mg/L\nspare,level,T,m,,,,,,,no\nlost,pressure,D,m"

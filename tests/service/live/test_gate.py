@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from mainsight.live.gate import Gate
-from mainsight_adapters.sql.site_store import open_site
+from mainsight_adapters.sql.site_store import enter_site
 from mainsight_adapters.sql.sqlite import open_sqlite
 from mainsight_core.history import Layout
 from mainsight_core.telemetry.readings import Reading
@@ -26,16 +26,18 @@ at_any_age = pytest.mark.parametrize("start", [T0, LONG_AFTER], ids=["live", "ol
 class Site:
     """Closes what is due, as the scan loop does. `taken` has each closed scan's readings."""
 
-    def __init__(self, runner, readings):
-        self._run, self._readings = runner.run, readings
+    def __init__(self, runner, stores):
+        self._run, self._readings = runner.run, stores.readings
+        self._lease = self._run(stores.leases.acquire("me", 60))
         self.now, self.closed, self.taken, self.late = LONG_AFTER, None, {}, 0
         self.restart()
 
     def restart(self):
         self._gate = Gate(self._readings, Timeline(), WAIT.total_seconds())
 
-    def post(self, *rows):
+    def post(self, *rows, confirmed=()):
         batch = [Reading(tag, stamp, 1.0) for stamp, tags in rows for tag in tags]
+        batch += [Reading(tag, at, 1.0, confirmed=True) for at, tags in confirmed for tag in tags]
         self.late += self._run(self._readings.add(batch, self.now)).late
         self.idle(SECOND / 1000)
 
@@ -49,7 +51,7 @@ class Site:
                 self.now = end
                 return
             self.now, self.closed = max(self.now, scan.closes), scan.time
-            self._run(self._readings.close(scan.time - STEP, scan.time))
+            self._run(self._readings.close(scan.time - STEP, scan.time, self._lease))
             self.taken[scan.time] = self._run(self._readings.window(scan.time - STEP, scan.time))
 
     @property
@@ -63,7 +65,7 @@ def site(tmp_path):
     stack = AsyncExitStack()
     with asyncio.Runner() as runner:
         database = runner.run(stack.enter_async_context(open_sqlite(tmp_path)))
-        yield Site(runner, runner.run(open_site(database, "site", layout))[0])
+        yield Site(runner, runner.run(enter_site(database, "site", layout)))
         runner.run(stack.aclose())
 
 
@@ -283,3 +285,74 @@ def test_readings_in_order_of_time_are_never_late_however_they_are_cut_up(site, 
     site.idle(DAY)
     taken = [(r.time, r.tag) for readings in site.taken.values() for r in readings]
     assert sorted(taken) == sent
+
+
+def test_confirmations_close_a_scan_but_open_none(site):
+    site.post(confirmed=rows([0, 1, 2], TAGS[1:]))
+    site.idle(DAY)
+    assert site.scans == []
+    site.post(*rows([0, 1], TAGS[:1]))
+    assert [len(readings) for readings in site.taken.values()] == [12, 12]
+    site.post(confirmed=rows([2], TAGS[:1]))
+    site.idle(DAY)
+    assert site.scans == [0, 1]
+
+
+def test_one_sensor_that_resumes_after_a_gap_is_followed_once_the_rest_are_confirmed(site):
+    site.post(*rows([0]))
+    site.post(*rows([5], TAGS[:1]), confirmed=rows([5], TAGS[1:]))
+    assert site.scans == [0, 5]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("changing", [1, 2, 9])
+@pytest.mark.parametrize(
+    ("now", "polled"),
+    [(T0, False), (T0, True), (LONG_AFTER, True)],
+    ids=["live", "live and polled", "old stamps and polled"],
+)
+def test_old_first_values_neither_start_the_site_back_then_nor_block_it(
+    site, seed, changing, now, polled
+):
+    draw, moving, still = random.Random(seed), TAGS[:changing], TAGS[changing:]
+    oldest = draw.choice([10 * HOUR, 30 * DAY])
+    first = [(T0 - 3 * STEP - draw.random() * oldest, [tag]) for tag in still]
+    site.now = now
+    if seed % 2:  # they come in a batch of their own
+        site.post(*first)
+    for n in range(4):
+        site.until(now + n * STEP + SECOND)
+        site.post(*first, *rows([n], moving))
+        site.post(confirmed=rows([n] if polled else [], still))
+        if not polled:
+            site.idle(WAIT)
+        assert site.scans == list(range(n + 1))
+
+
+@pytest.mark.parametrize("now", [T0, LONG_AFTER], ids=["live", "old stamps and polled"])
+def test_nor_do_old_first_values_that_share_one_stamp(site, now):
+    site.now = now
+    polled = rows([0] if now == LONG_AFTER else [], TAGS[2:])
+    site.post((T0 - 30 * DAY, TAGS[2:]), *rows([0], TAGS[:2]), confirmed=polled)
+    site.idle(WAIT)
+    assert site.scans == [0]
+
+
+def test_one_device_on_true_time_does_not_take_a_site_from_its_old_stamps(site):
+    for n in range(3):
+        site.post(*rows([n], TAGS[1:]), (site.now, TAGS[:1]))
+        site.idle(WAIT)
+    assert (site.scans, site.late) == ([0, 1, 2], 0)
+
+
+@at_any_age
+@pytest.mark.parametrize("hourly", [1, 6, 11, 12])
+def test_hourly_sensors_hold_up_no_scan_and_are_never_late(site, start, hourly):
+    site.now, due = start, []
+    for n in range(9):
+        site.until(start + n * STEP)
+        tags = TAGS[hourly if n % 4 else 0 :]
+        site.post(*rows([n], tags))
+        site.idle(WAIT)
+        due += [n] if tags else []
+        assert (site.scans, site.late) == (due, 0)
