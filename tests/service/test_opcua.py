@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 from asyncua import sync, ua
 
+from tests.brokers import Mosquitto
 from tests.opcua_servers import Plant, PlantServer, opcua_site
 from tests.servers import free_port
 from tests.serving import (
@@ -21,6 +22,8 @@ from tests.serving import (
     stamp,
     write_site,
 )
+
+NO_WAIT = "[telemetry]\nwait_seconds = 3600"  # so only stamps and confirmations can close a scan
 
 
 def assert_equal_to_replay(service, site, telemetry, count):
@@ -54,9 +57,7 @@ def play(plant, scans):
 
 def test_a_server_restarted_with_its_namespaces_reordered_costs_no_reading(tmp_path):
     port = free_port()
-    # The wait is out of reach, so only confirmations and stamps can close a scan.
-    settings = "[telemetry]\nwait_seconds = 3600"
-    site = opcua_site(tmp_path / "site", f"opc.tcp://127.0.0.1:{port}", "urn:water", settings)
+    site = opcua_site(tmp_path / "site", f"opc.tcp://127.0.0.1:{port}", "urn:water", NO_WAIT)
 
     def is_ready():
         return service.http.get("/readyz").status_code == 200
@@ -105,24 +106,36 @@ def simulating(site, *options):
             process.kill()
 
 
-def test_the_simulated_server_gives_what_the_file_does_and_is_read_only(tmp_path):
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path / "broker") as running:
+        yield running
+
+
+def test_the_live_plant_gives_what_the_file_does_and_is_read_only(tmp_path, broker):
     url = f"opc.tcp://127.0.0.1:{free_port()}"
-    site = opcua_site(tmp_path / "site", url, "urn:water", addresses={"P12": "nsu=urn:b;i=12"})
+    mqtt = f'[mqtt]\nurl = "{broker.url}"\ntopic = "plant/#"\n{NO_WAIT}'
+    addresses = {"P12": "nsu=urn:b;i=12", "P22": "", "P32": "", "TANK": ""}
+    site = opcua_site(tmp_path / "site", url, "urn:water", mqtt, addresses)
     telemetry, period = tmp_path / "telemetry.csv", ("--start", T0.isoformat())
     assert mainsight("simulate", site, "--out", telemetry, "--scans", 12, *period).returncode == 0
-    with (
-        serving(tmp_path / "data", site) as service,
-        simulating(site, *period, "--speed", "9000") as (process, said),
-    ):
-        assert f"ready on {url}" in said
-        with sync.Client(url, timeout=PATIENCE_S) as client:
-            node = client.get_node(ua.NodeId(12, client.get_namespace_index("urn:b")))
-            with pytest.raises(ua.uaerrors.BadUserAccessDenied):
-                node.write_value(1.0)
-        service.scans_through(11)
-        process.terminate()
-        assert process.wait(PATIENCE_S) == 0 or sys.platform == "win32"
-        assert "Traceback" not in process.stdout.read()
+
+    def subscribed():
+        (listed,) = service.http.get("/v1/sites").json()
+        return [source["name"] for source in listed.get("sources") or () if source["subscribed"]]
+
+    with serving(tmp_path / "data", site) as service:
+        eventually(lambda: subscribed() == ["mqtt"], "the broker's session")
+        with simulating(site, *period, "--mqtt", "--speed", "3600") as (process, said):
+            assert f"ready on {url}" in said
+            with sync.Client(url, timeout=PATIENCE_S) as client:
+                node = client.get_node(ua.NodeId(12, client.get_namespace_index("urn:b")))
+                with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+                    node.write_value(1.0)
+            service.scans_through(11)
+            process.terminate()
+            assert process.wait(PATIENCE_S) == 0 or sys.platform == "win32"
+            assert "Traceback" not in process.stdout.read()
         assert_equal_to_replay(service, site, telemetry, 12)
 
 

@@ -35,12 +35,11 @@ class Backfill:
         connection: Connection,
         timeline: Timeline,
         held: Mapping[str, Sample],
-        stored: Mapping[str, datetime],
     ) -> None:
-        """`held` has each tag's first value after the gap, and `stored` its last stamp before."""
+        """`held` has each tag's first value after the gap."""
         self._connection = connection
         self._timeline = timeline
-        self._stored = stored
+        self.stored: Mapping[str, datetime] = {}  # each tag's last stamp before it
         self._held = {
             tag: replace(sample, firm=False) if self._may_be_placeholder(sample) else sample
             for tag, sample in held.items()
@@ -55,7 +54,7 @@ class Backfill:
 
     def plan(self, nodes: Mapping[str, ua.NodeId], reach: timedelta, now: datetime) -> None:
         for tag, sample in self._held.items():
-            end, stored = sample.stamp or now, self._stored.get(tag)
+            end, stored = sample.stamp or now, self.stored.get(tag)
             if stored == end:
                 continue
             if stored is None or stored > end:
@@ -102,8 +101,8 @@ class Backfill:
         return [
             tag
             for tag, sample in self._held.items()
-            if tag not in self._recorded and sample.firm and sample.stamp and tag in self._stored
-            if sample.stamp - self._stored[tag] > self._timeline.step
+            if tag not in self._recorded and sample.firm and sample.stamp and tag in self.stored
+            if sample.stamp - self.stored[tag] > self._timeline.step
         ]
 
     async def _turn_page(self, tag: str) -> list[Sample]:
@@ -154,5 +153,5 @@ class Backfill:
         """A constant's last change, which as a reading would start a new site in the past."""
         if sample.stamp is None or self._present is None:
             return False
-        missed = self._stored.get(sample.tag, sample.stamp) != sample.stamp
+        missed = self.stored.get(sample.tag, sample.stamp) != sample.stamp
         return not missed and sample.stamp <= self._present - self._timeline.step

@@ -5,6 +5,7 @@ import logging
 from collections import deque
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import islice
 
 from mainsight_core.history import StoreError
 from mainsight_core.telemetry.readings import Reading
@@ -36,6 +37,11 @@ class Outbox:
             self._emptied.clear()
             await self._emptied.wait()
 
+    async def store_is_back(self) -> None:
+        await self.emptied()
+        while await self.newest() is None:
+            await asyncio.sleep(_FIRST_RETRY_S * 5)
+
     async def newest(self) -> Mapping[str, datetime] | None:
         """Each tag's newest stored stamp, or None while the store is away."""
         try:
@@ -55,7 +61,7 @@ class Outbox:
                 self._emptied.set()
                 self._filled.clear()
                 await self._filled.wait()
-            batch = [self._waiting[at] for at in range(min(len(self._waiting), _BATCH))]
+            batch = list(islice(self._waiting, _BATCH))
             try:
                 await self._sink.accept(batch)
             except Exception as error:

@@ -6,9 +6,10 @@ the value it then held. The confirmations leave together with the readings that 
 service close the scan, never after them. Nothing here does I/O or reads a clock.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 from mainsight_adapters.opcua.samples import Sample
 from mainsight_adapters.opcua.trail import Trail
@@ -33,6 +34,12 @@ class Sequencer:
         self._readings: list[Reading] = []
         self._settled: datetime | None = None
         self._watched_until = _LONG_AGO
+        self._known: dict[datetime | None, list[Heard]] = {}  # `_heard`, until a trail changes
+
+    @property
+    def waiting(self) -> int:
+        """How many readings have yet to be released."""
+        return len(self._readings)
 
     def add_history(self, samples: Iterable[Sample], received: datetime) -> None:
         for sample in samples:
@@ -46,13 +53,17 @@ class Sequencer:
             samples = self._without_leaping_faults(samples, now)
         for sample in samples:
             self._add(sample, now, current=True)
-        present = self.plant_scan(now) or _LONG_AGO
+        # A value whose stamp is missing, or goes back, is placed at the plant's present.
+        misplaced = {}
         for sample in {sample.tag: sample for sample in samples}.values():
-            trail = self._trails[sample.tag]
-            if sample.stamp is None:
-                trail.hold_from(present, sample)
-            elif trail.around(own := self._timeline.scan_of(sample.stamp))[1]:
-                trail.hold_from(max(own, present), sample)
+            own = self._timeline.scan_of(sample.stamp) if sample.stamp else _LONG_AGO
+            if sample.stamp is None or self._trails[sample.tag].around(own)[1]:
+                misplaced[sample] = own
+        if misplaced:
+            present = self.plant_scan(now) or _LONG_AGO
+            for sample, own in misplaced.items():
+                self._trails[sample.tag].hold_from(max(own, present), sample)
+            self._known.clear()
 
     def witness(self, stamps: Mapping[str, datetime], now: datetime) -> None:
         """The newest stamps of the site's other sensors.
@@ -64,6 +75,7 @@ class Sequencer:
             if tag not in self._trails and self._is_recent(stamp, now):
                 trail = self._witnesses.setdefault(tag, Trail())
                 trail.add(Sample(tag, stamp, 0), self._timeline.scan_of(stamp), now, current=True)
+                self._known.clear()
 
     def interrupt(self, now: datetime) -> None:
         """Changes may go unseen from here on."""
@@ -74,17 +86,23 @@ class Sequencer:
         clock = self._clock(self._settled, now)
         return self._timeline.scan_of(clock.reached) if clock else self._settled
 
-    def due(self, now: datetime) -> datetime | None:
-        """The next scan with any reading, if the plant has finished writing it."""
-        firsts = [h.waiting.first.stamp for h in self._heard(self._settled, now) if h.waiting]
-        if not firsts:
+    def due(self, now: datetime, *, polled: bool = True) -> datetime | None:
+        """The next scan with any reading, if the plant has finished writing it.
+
+        Quiet shows that only beside a poll: a link that has failed is quiet too.
+        """
+        waiting = [heard.waiting for heard in self._heard(self._settled, now) if heard.waiting]
+        if not waiting:
             return None
-        scan, step = self._timeline.scan_of(min(firsts)), self._timeline.step
-        clock, beyond = self._clock(self._settled, now), self._clock(scan, now)
-        if clock is None:
+        scan = self._timeline.scan_of(min(each.first.stamp for each in waiting))
+        step, newest = self._timeline.step, max(each.newest.stamp for each in waiting)
+        if max(newest, now) < scan or (clock := self._clock(self._settled, now)) is None:
             return None
+        beyond = self._clock(scan, now) if newest > scan else None
         if (beyond and beyond.by_most) or clock.reached >= scan + step:
             return scan
+        if not polled:
+            return None
         arrivals = [arrival for trail in self._all() if (arrival := trail.reading_in(scan))]
         quiet_since = max(arrival.received for arrival in arrivals)
         on_true_time = self._is_recent(clock.reached, clock.received)
@@ -98,23 +116,25 @@ class Sequencer:
         return scan if now - quiet_since >= patience else None
 
     def release(
-        self, now: datetime, *, until: datetime | None = None, confirm: bool = True
+        self, now: datetime, *, polled: bool, until: datetime | None = None, confirm: bool = True
     ) -> list[Reading]:
         """The readings up to `until`, and the confirmations of the scans that are due by then."""
         released = [r for r in self._readings if until is None or r.time <= until]
         self._readings = [r for r in self._readings if until is not None and r.time > until]
-        while (scan := self.due(now)) is not None and (until is None or scan <= until):
+        while (scan := self.due(now, polled=polled)) and (until is None or scan <= until):
             if confirm:
                 released += self._confirmations(scan, now)
             for trail in self._all():
                 trail.settle(scan)
             self._settled = scan
+            self._known.clear()
         return sorted(released, key=lambda reading: reading.time)
 
     def _add(self, sample: Sample, received: datetime, *, current: bool) -> None:
         if sample.stamp is not None:
             scan = self._timeline.scan_of(sample.stamp)
             self._trails[sample.tag].add(sample, scan, received, current=current)
+            self._known.clear()
             if sample.firm:
                 self._readings.append(Reading(sample.tag, sample.stamp, sample.value, sample.good))
 
@@ -129,14 +149,19 @@ class Sequencer:
 
     def _confirmations(self, scan: datetime, now: datetime) -> list[Reading]:
         present = self.plant_scan(now) or scan
-        held = (self._held(trail, scan, present) for trail in self._trails.values())
+        is_far = cache(
+            lambda later: later > present + self._timeline.step and not self._is_shared(later)
+        )
+        held = (self._held(trail, scan, is_far) for trail in self._trails.values())
         return [
             Reading(sample.tag, scan, sample.value, confirmed=True)
             for sample in held
             if sample and sample.good
         ]
 
-    def _held(self, trail: Trail, scan: datetime, present: datetime) -> Sample | None:
+    def _held(
+        self, trail: Trail, scan: datetime, is_far: Callable[[datetime], bool]
+    ) -> Sample | None:
         """What the tag held at the scan's time, if that is known and it has no reading there."""
         mark, following = trail.around(scan)
         if mark is None or (mark.newest and mark.newest.stamp == scan):
@@ -144,7 +169,7 @@ class Sequencer:
         if following is None or mark.scan == scan:
             return mark.last
         unchanged = following.last.agrees_with(mark.last)
-        if following.scan > present + self._timeline.step and not self._is_shared(following.scan):
+        if is_far(following.scan):
             # A placeholder or a wrong clock: its stamp does not say when the value changed.
             return mark.last if unchanged else None
         if following.after_gap:
@@ -161,8 +186,10 @@ class Sequencer:
         return [*self._trails.values(), *self._witnesses.values()]
 
     def _heard(self, closed: datetime | None, now: datetime) -> list[Heard]:
-        until = horizon(self._settled, now)
-        return [trail.heard(closed, until) for trail in self._all()]
+        if closed not in self._known:
+            until = horizon(self._settled, now)
+            self._known[closed] = [trail.heard(closed, until) for trail in self._all()]
+        return self._known[closed]
 
     def _clock(self, closed: datetime | None, now: datetime) -> SiteClock | None:
         return site_clock(self._heard(closed, now), closed, self._timeline)

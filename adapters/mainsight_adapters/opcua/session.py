@@ -19,7 +19,7 @@ from mainsight_adapters.opcua.subscription import Subscription
 from mainsight_core.site import Site
 from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
 
-MOST_WAITING = 1_000_000  # readings in memory, about 150 MB
+MOST_WAITING = 1_000_000  # readings in memory
 RETRY_MISSING_S = 5.0
 _LONGEST_UNREAD_S = 60.0
 _ASK_STORE_S = 1.0
@@ -39,6 +39,10 @@ class Link:
     sequencer: Sequencer
     outbox: Outbox
     rejected: int = 0
+
+    @property
+    def waiting(self) -> int:
+        return len(self.outbox) + self.sequencer.waiting
 
 
 class Session:
@@ -84,13 +88,13 @@ class Session:
         await self._subscription.open()
         held = await self._subscription.add(self._addresses)
         self.begun = True
-        await self._catch_up(held, [])
         try:
+            await self._catch_up(held, [])
             await self._follow()
         finally:
+            self._link.sequencer.add_current(self._of_sensors(self._take()), _now())
             if not self.backfilling:  # else they would close the scans that it is to fill
-                self._link.sequencer.add_current(self._of_sensors(self._take()), _now())
-                self._release()
+                self._release(_now())
                 self._link.sequencer.interrupt(_now())
 
     async def _follow(self) -> None:
@@ -108,12 +112,13 @@ class Session:
                 asked_at = moment
                 link.sequencer.witness(await link.outbox.newest() or {}, _now())
             now = _now()
-            if link.sequencer.due(now) or moment - read_at >= unread_s:
+            polled = link.sequencer.due(now) is not None or moment - read_at >= unread_s
+            if polled:
                 read_at = moment
                 await self._connection.read_namespaces()
                 await subscription.poll()
                 await self._absorb()
-            self._release(now=now)
+            self._release(now, polled=polled)
             self._check_room()
             await subscription.wait()
 
@@ -151,16 +156,17 @@ class Session:
         link.rejected += sum(sample.unreadable for sample in held.values())
         self.backfilling = True
         later = [replace(sample, after_gap=False) for sample in self._of_sensors(since)]
-        backfill = Backfill(self._connection, link.site.timeline, held, await self._stored())
-        if self._use_history:
-            reach = timedelta(days=link.settings.backfill_days)
-            backfill.plan(self._subscription.nodes, reach, began)
+        backfill = Backfill(self._connection, link.site.timeline, held)
         try:
+            backfill.stored = await self._stored()
+            if self._use_history:
+                reach = timedelta(days=link.settings.backfill_days)
+                backfill.plan(self._subscription.nodes, reach, began)
             link.sequencer.add_history(await self._next_pages(backfill), began)
         finally:  # what the server has no history of must outlast this connection
             link.sequencer.add_current([*backfill.held(), *later], began)
         while (until := backfill.complete_until) is not None:
-            self._release(until=until)
+            self._release(_now(), until=until)
             await link.outbox.emptied()
             link.sequencer.add_history(await self._next_pages(backfill), began)
         self.backfilling = False
@@ -181,6 +187,7 @@ class Session:
                 ask_at = time.monotonic() + _ASK_STORE_S
                 if (stamps := await outbox.newest()) is not None:
                     return stamps
+            self._check_room()
             await self._subscription.wait()
 
     def _take(self) -> list[Sample]:
@@ -195,9 +202,11 @@ class Session:
     def _of_sensors(samples: Sequence[Sample]) -> list[Sample]:
         return [sample for sample in samples if sample.tag != _HEARTBEAT]
 
-    def _release(self, *, now: datetime | None = None, until: datetime | None = None) -> None:
+    def _release(
+        self, now: datetime, *, polled: bool = False, until: datetime | None = None
+    ) -> None:
         confirm = self.backfilling or not self._is_frozen()
-        readings = self._link.sequencer.release(now or _now(), until=until, confirm=confirm)
+        readings = self._link.sequencer.release(now, polled=polled, until=until, confirm=confirm)
         self._link.outbox.put(readings)
 
     def _ahead(self) -> dict[str, str]:
@@ -217,7 +226,7 @@ class Session:
         return self._link.heartbeat is not None and silent_s > self._link.settings.heartbeat_seconds
 
     def _check_room(self) -> None:
-        if len(self._link.outbox) > MOST_WAITING:
+        if self._link.waiting + self._subscription.waiting > MOST_WAITING:
             raise LinkError("no more readings fit in memory; the rest will come from its history")
 
     def _log_backfill(self, backfill: Backfill) -> None:

@@ -139,8 +139,8 @@ class _OpcUaSource:
                 failed_backfills = failed_backfills + 1 if session.history_failed else 0
                 if time.monotonic() - began > _STEADY_S:
                     retry_s = _FIRST_RETRY_S
-            if len(link.outbox) > MOST_WAITING:
-                await link.outbox.emptied()
+            if link.waiting > MOST_WAITING:
+                await link.outbox.store_is_back()
             await asyncio.sleep(retry_s * random.uniform(0.7, 1))
             retry_s = min(2 * retry_s, _LAST_RETRY_S)
 

@@ -98,6 +98,10 @@ class Subscription:
             if self._counts[sample.tag] == counts[sample.tag]:
                 self._note(sample)
 
+    @property
+    def waiting(self) -> int:
+        return len(self._inbox)
+
     def take(self) -> list[Sample]:
         taken, self._inbox = self._inbox, []
         return taken

@@ -22,7 +22,7 @@ class Bench:
     def hear(self, *samples, after=0.0):
         self.now += after * SECOND
         self.sequencer.add_current(samples, self.now)
-        self.batches.append(self.sequencer.release(self.now))
+        self.batches.append(self.sequencer.release(self.now, polled=True))
 
     def confirmed(self, n):
         found = (r for batch in self.batches for r in batch)

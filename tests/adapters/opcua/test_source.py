@@ -11,7 +11,7 @@ from asyncua.server.uaprocessor import UaProcessor
 
 from mainsight_adapters.opcua import connection, history, session, source, subscription
 from tests.adapters.opcua.closing_model import closed_scans
-from tests.opcua_servers import Cable, Plant, PlantServer, opcua_site, reading
+from tests.opcua_servers import Cable, Kept, Plant, PlantServer, opcua_site, reading
 from tests.serving import STEP, T0, TAGS, eventually
 
 QUICK = "settle_seconds = 0.5\n"
@@ -231,6 +231,23 @@ def test_nothing_is_dropped_while_the_store_is_away_though_the_link_goes_too(hos
         assert closed_scans(sink.batches, TAGS).items() >= {n: held(n) for n in range(300)}.items()
 
 
+def test_what_comes_while_the_store_is_away_from_the_start_outlasts_the_link(host, site):
+    plant, sink = Plant(host, TAGS), Kept()
+    sink.away = True
+    play(plant, range(1))
+    with Cable(host) as cable, reading(site(plant, url=cable.url), sink) as (opcua, _):
+        play(plant, range(1, 5))
+        plant.write(5, {"P12": None}, CODES.BadSensorFailure)
+        says(opcua, "BadSensorFailure")
+        cable.cut()
+        eventually(lambda: not opcua.status.subscribed, "the loss")
+        play(plant, range(6, 8))
+        sink.away, cable.whole = False, True
+        wait_for(sink, 7)
+        closed = closed_scans(sink.batches, TAGS)
+        assert all(closed[n][tag] == held(n)[tag] for n in range(5) for tag in MOVING)
+
+
 def test_when_memory_is_full_the_rest_comes_from_history(host, site, monkeypatch):
     for module in (session, source):
         monkeypatch.setattr(module, "MOST_WAITING", 20)
@@ -358,19 +375,25 @@ def test_a_message_that_is_lost_on_the_way_is_made_good_from_history(host, site,
         assert_whole(sink, 9)
 
 
-def test_a_link_that_goes_silent_without_closing_is_noticed(host, site, monkeypatch):
+def test_a_link_that_goes_silent_in_mid_scan_is_noticed_and_confirms_nothing(
+    host, tmp_path, monkeypatch
+):
     for module in (connection, subscription):
         monkeypatch.setattr(module, "PATIENCE_S", 2)
     monkeypatch.setattr(subscription, "_KEEP_ALIVE_COUNT", 1)
     plant = Plant(host, TAGS, history=True)
-    with Cable(host) as cable, reading(site(plant, url=cable.url)) as (opcua, sink):
-        play(plant, range(1))
-        wait_for(sink, 0)
-        cable.frozen = True
-        play(plant, range(1, 8))
-        eventually(lambda: not opcua.status.subscribed, "the loss")
-        cable.frozen = False
-        assert_whole(sink, 8)
+    with Cable(host) as cable:
+        path = opcua_site(tmp_path, cable.url, plant.uri, "settle_seconds = 2")
+        with reading(path) as (opcua, sink):
+            play(plant, range(1))
+            plant.write(1, {"P12": held(1)["P12"]})
+            wait_for(sink, 1, count=1)
+            cable.frozen = True
+            plant.write(1, {tag: held(1)[tag] for tag in MOVING[1:]})
+            play(plant, range(2, 8))
+            eventually(lambda: not opcua.status.subscribed, "the loss")
+            cable.frozen = False
+            assert_whole(sink, 8)
 
 
 def test_without_its_heartbeat_an_unchanged_value_is_not_trusted(host, site):
