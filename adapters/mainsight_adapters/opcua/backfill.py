@@ -107,7 +107,7 @@ class Backfill:
 
     async def _turn_page(self, tag: str) -> list[Sample]:
         cursor, held = self._cursors[tag], self._held[tag]
-        page = await anext(cursor.pages, [])
+        page: list[Sample] = await anext(cursor.pages, [])
         samples = await self._anchor(tag, page) if cursor.reached is None else []
         if page:
             cursor.reached = page[-1].stamp
