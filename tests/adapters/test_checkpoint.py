@@ -1,0 +1,34 @@
+"""Saved states of every format still open. Add a file for each new format, and change no old one."""
+
+import io
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mainsight.tracker import Tracker
+from mainsight_adapters.checkpoint import FORMAT, CheckpointError
+from mainsight_adapters.files.site import load_site
+from mainsight_core.telemetry.readings import ScanReadings
+
+STORED = Path(__file__).parents[1] / "cases" / "stored"
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_saved_state_opens_whole_and_carries_on(number):
+    """The plant behind it drew 63 L/s, and had 3.26 m in its tank an hour after the save."""
+    checkpoint = (STORED / f"checkpoint-{number}.npz").read_bytes()
+    with Tracker(load_site(STORED), checkpoint) as tracker:
+        assert (tracker.notes, tracker.time) == ((), datetime(2026, 1, 5, 5, tzinfo=UTC))
+        silence = ScanReadings(tracker.time + timedelta(hours=1), np.full(4, np.nan))
+        found = tracker.scan(silence).quantities
+    assert found["zone_demand"].value.sum() == pytest.approx(0.063, rel=0.1)
+    assert found["level"].value == pytest.approx([3.26], abs=0.03)
+
+
+def test_a_state_from_a_later_release_asks_for_an_upgrade():
+    buffer = io.BytesIO()
+    np.savez(buffer, format=FORMAT + 1)
+    with pytest.raises(CheckpointError, match="upgrade Mainsight"):
+        Tracker(load_site(STORED), buffer.getvalue())
