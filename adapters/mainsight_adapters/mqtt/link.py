@@ -7,6 +7,7 @@ message's.
 import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Self
 
 from mainsight_adapters.mqtt.broker import Broker
@@ -27,6 +28,9 @@ class Link:
 
     A link that is not persistent ends if the process was frozen: what waited in its socket
     meanwhile would pass for fresh.
+
+    A persistent one tries MQTT 5 first, in which we say how many messages may be unacknowledged.
+    Under 3.1.1 Mosquitto allows 20, and drops the part of a burst that overflows its queue.
     """
 
     def __init__(
@@ -40,17 +44,31 @@ class Link:
         self._broker = broker
         self._loop = asyncio.get_running_loop()
         self._news = asyncio.Event()
-        self._network = Network(broker, client_id, persistent, will, self._tell)
+        self._new_network = partial(
+            Network, broker, client_id, persistent, will=will, tell=self._tell
+        )
+        self._tries_mqtt5 = persistent
+        self._network = self._new_network(mqtt5=self._tries_mqtt5)
         self._published = 0
 
     async def __aenter__(self) -> Self:
+        try:
+            await self._connect()
+        except LinkError:
+            # Older brokers refuse MQTT 5 in many ways, and some just hang up.
+            if not (self._tries_mqtt5 and self._network.reached):
+                raise
+            self._network = self._new_network(mqtt5=False)
+            await self._connect()
+        return self
+
+    async def _connect(self) -> None:
         self._network.thread.start()
         try:
             await self._until(lambda: self._network.connected, "the connection")
         except BaseException:
             self._network.close()
             raise
-        return self
 
     async def __aexit__(self, *_: object) -> None:
         self._network.close()

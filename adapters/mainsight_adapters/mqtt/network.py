@@ -17,7 +17,9 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion, LogLevel
+from paho.mqtt.enums import CallbackAPIVersion, LogLevel, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from mainsight_adapters.mqtt.broker import Broker
@@ -27,6 +29,8 @@ STALL_S = 10
 INBOX_BYTES = 16 * 2**20  # past this the socket is left unread, and the rest waits at the broker
 _OVERHEAD_BYTES = 500  # of a message in memory
 _TICK = timedelta(microseconds=1)
+_WINDOW = 20_000  # unacknowledged messages; of one reading each, they fit in the inbox
+_NEVER_EXPIRES = 0xFFFFFFFF
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,19 +51,22 @@ class Network:
         broker: Broker,
         client_id: str,
         persistent: bool,
+        mqtt5: bool,
         will: tuple[str, bytes, bool] | None,
         tell: Callable[[], None],
     ) -> None:
-        self.connected = self.resumed = self.over = False
+        self.reached = self.connected = self.resumed = self.over = False
         self.failure: str | None = None
         self.granted: ReasonCode | None = None  # the answer to the last subscription
         self.delivered = 0  # of the messages that we published
         self.inbox: deque[Message] = deque()
         self._broker, self._persistent, self._will, self._tell = broker, persistent, will, tell
+        self._mqtt5 = mqtt5
         self._client = Client(
             CallbackAPIVersion.VERSION2,
             client_id,
-            clean_session=not persistent,
+            clean_session=None if mqtt5 else not persistent,
+            protocol=MQTTProtocolVersion.MQTTv5 if mqtt5 else MQTTProtocolVersion.MQTTv311,
             reconnect_on_failure=False,
             manual_ack=True,
         )
@@ -134,7 +141,16 @@ class Network:
             client.username_pw_set(broker.username, broker.password)
         if self._will:
             client.will_set(self._will[0], self._will[1], 1, self._will[2])
-        client.connect(broker.host, broker.port, KEEPALIVE_S)
+        if self._mqtt5:
+            terms = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            terms.ReceiveMaximum = _WINDOW
+            terms.SessionExpiryInterval = _NEVER_EXPIRES if self._persistent else 0
+            fresh = not self._persistent
+            client.connect(
+                broker.host, broker.port, KEEPALIVE_S, clean_start=fresh, properties=terms
+            )
+        else:
+            client.connect(broker.host, broker.port, KEEPALIVE_S)
         self._pulse = time.time()
 
     def _pump(self) -> None:
@@ -171,6 +187,7 @@ class Network:
         if self._closing:  # to go on would take the session from whoever has it by now
             raise ConnectionAbortedError("it is no longer wanted")
         wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.reached = True
 
     def _on_connect(
         self, _client: Client, _data: None, flags: ConnectFlags, reason: ReasonCode, _more: object

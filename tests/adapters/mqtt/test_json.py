@@ -1,6 +1,11 @@
 """JSON over the persistent session, against a real broker."""
 
 import json
+import socket
+import threading
+from contextlib import contextmanager, suppress
+
+import pytest
 
 from mainsight_adapters.mqtt import link, network
 from tests.brokers import Mosquitto, Peer
@@ -38,6 +43,64 @@ def test_what_comes_while_we_are_down_arrives_in_order_and_in_batches(tmp_path, 
         sink.values(1500)
     assert numbers(sink) == list(range(1500))
     assert sink.batches < 1500 / 3
+
+
+def test_a_burst_that_outruns_the_store_is_not_left_to_the_brokers_short_queue(tmp_path):
+    sink = ListSink()
+    with (
+        Mosquitto(tmp_path / "broker", settings=["max_queued_messages 1000"]) as broker,
+        Peer(broker) as plant,
+    ):
+        config = site(tmp_path, broker.url)
+        for start in (0, 1500):  # in a new session, and in a resumed one
+            with running(config, sink):
+                sink.away = True
+                plant.publish("plant/a", *numbered(1500, start))
+                sink.away = False
+                plant.publish("plant/a", as_json(-1, -1 - start))
+                eventually(lambda s=start: -1 - s in numbers(sink), "the last reading")
+    assert set(numbers(sink)) >= set(range(3000))
+
+
+@contextmanager
+def without_mqtt5(broker, refusal):
+    """The URL of a relay to the broker that answers an MQTT 5 CONNECT as an older broker would."""
+
+    def relay(source, target):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                target.sendall(data)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+    def serve(client):
+        with client, socket.create_connection(("127.0.0.1", broker.port)) as server:
+            if b"MQTT\x05" in (hello := client.recv(65536)):
+                return client.sendall(refusal)
+            server.sendall(hello)
+            threading.Thread(target=relay, args=(server, client), daemon=True).start()
+            return relay(client, server)
+
+    def accept():
+        with suppress(OSError):
+            while True:
+                threading.Thread(target=serve, args=listener.accept()[:1], daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        yield f"mqtt://127.0.0.1:{listener.getsockname()[1]}"
+
+
+@pytest.mark.parametrize("refusal", [b"\x20\x02\x00\x01", b""])
+def test_a_broker_without_mqtt_5_keeps_the_session_too(tmp_path, broker, plant, refusal):
+    sink = ListSink()
+    with without_mqtt5(broker, refusal) as url:
+        config = site(tmp_path, url)
+        with running(config, sink):
+            pass
+        plant.publish("plant/a", as_json(0, 4))
+        with running(config, sink):
+            assert sink.values(1) == [("P1", 4)]
 
 
 def test_nothing_is_acknowledged_until_it_is_stored_and_then_all_is(tmp_path, broker, plant):
