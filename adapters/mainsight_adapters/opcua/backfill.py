@@ -39,22 +39,27 @@ class Backfill:
         """`held` has each tag's first value after the gap."""
         self._connection = connection
         self._timeline = timeline
-        self.stored: Mapping[str, datetime] = {}  # each tag's last stamp before it
-        self._held = {
-            tag: replace(sample, firm=False) if self._may_be_placeholder(sample) else sample
-            for tag, sample in held.items()
-        }
-        # The second newest, as any one device's clock may be wrong.
-        stamps = sorted(s.stamp for s in self._held.values() if s.firm and s.stamp)
-        self._present = stamps[-2:][0] if stamps else None
+        self._as_heard = held
+        self.start_from({})
         self._cursors: dict[str, _Cursor] = {}
         self._recorded: set[str] = set()
         self.count = 0
         self.cut_short: set[str] = set()  # tags whose gap is longer than the reach
 
+    def start_from(self, stored: Mapping[str, datetime]) -> None:
+        """`stored` has each tag's last stamp before the gap."""
+        self._stored = stored
+        self._held = {
+            tag: replace(sample, firm=False) if self._may_be_placeholder(sample) else sample
+            for tag, sample in self._as_heard.items()
+        }
+        # The second newest, as any one device's clock may be wrong.
+        stamps = sorted(s.stamp for s in self._held.values() if s.firm and s.stamp)
+        self._present = stamps[-2:][0] if stamps else None
+
     def plan(self, nodes: Mapping[str, ua.NodeId], reach: timedelta, now: datetime) -> None:
         for tag, sample in self._held.items():
-            end, stored = sample.stamp or now, self.stored.get(tag)
+            end, stored = sample.stamp or now, self._stored.get(tag)
             if stored == end:
                 continue
             if stored is None or stored > end:
@@ -101,8 +106,8 @@ class Backfill:
         return [
             tag
             for tag, sample in self._held.items()
-            if tag not in self._recorded and sample.firm and sample.stamp and tag in self.stored
-            if sample.stamp - self.stored[tag] > self._timeline.step
+            if tag not in self._recorded and sample.firm and sample.stamp and tag in self._stored
+            if sample.stamp - self._stored[tag] > self._timeline.step
         ]
 
     async def _turn_page(self, tag: str) -> list[Sample]:
@@ -147,11 +152,13 @@ class Backfill:
         started, stamp = self._connection.started, sample.stamp
         if started is None or stamp is None or stamp == self._timeline.scan_of(stamp):
             return False
+        if started <= self._stored.get(sample.tag, stamp) < stamp:
+            return False  # it follows a reading from this same run of the server
         return abs(stamp - started) <= _AROUND_START
 
     def _is_old_news(self, sample: Sample) -> bool:
         """A constant's last change, which as a reading would start a new site in the past."""
         if sample.stamp is None or self._present is None:
             return False
-        missed = self.stored.get(sample.tag, sample.stamp) != sample.stamp
+        missed = self._stored.get(sample.tag, sample.stamp) != sample.stamp
         return not missed and sample.stamp <= self._present - self._timeline.step

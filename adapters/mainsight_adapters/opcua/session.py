@@ -158,7 +158,7 @@ class Session:
         later = [replace(sample, after_gap=False) for sample in self._of_sensors(since)]
         backfill = Backfill(self._connection, link.site.timeline, held)
         try:
-            backfill.stored = await self._stored()
+            backfill.start_from(await self._stored())
             if self._use_history:
                 reach = timedelta(days=link.settings.backfill_days)
                 backfill.plan(self._subscription.nodes, reach, began)

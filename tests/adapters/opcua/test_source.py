@@ -318,6 +318,29 @@ def test_what_overflowed_the_servers_queue_is_made_good_from_history(host, site)
         ]
 
 
+@pytest.mark.parametrize("recorded", [True, False])
+def test_a_tag_that_has_reported_since_the_servers_start_holds_no_placeholder(host, site, recorded):
+    plant = Plant(host, TAGS, history=recorded)
+
+    def write(n):
+        plant.write(datetime.now(UTC), held(n))
+
+    def stored(n):
+        eventually(lambda: ("P12", held(n)["P12"]) in values(), f"reading {n}")
+
+    def values():
+        return [(r.tag, r.value) for r in sink.real]
+
+    with reading(site(plant)) as (_, sink):
+        write(0)
+        stored(0)
+    write(1)
+    with reading(site(plant), sink):
+        write(2)
+        stored(2)
+    assert {value for tag, value in values() if tag == "P12"} == {100, 101, 102}
+
+
 def test_a_new_owner_goes_on_from_what_is_stored(host, site):
     plant = Plant(host, TAGS, history=True)
     play(plant, range(8))
