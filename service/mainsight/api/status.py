@@ -73,7 +73,7 @@ async def get_health() -> Health:
     responses={503: {"model": Problem, "description": "Not ready; a read token is told why"}},
 )
 async def get_readiness(sites: Sites, request: Request) -> Health | Response:
-    """Readings are accepted, and every source that this replica runs is subscribed."""
+    """Readings are accepted, and every source is subscribed or is run by another replica."""
     healths = await asyncio.gather(*(served.health() for served in sites.values()))
     causes = [f"{n}: {h.why_not_ready}" for n, h in zip(sites, healths, strict=True) if not h.ready]
     if not causes:

@@ -22,5 +22,5 @@ class SiteHealth:
 
     @property
     def ready(self) -> bool:
-        """Readings are accepted, and every source that this replica runs is subscribed."""
+        """Readings are accepted, and every source is subscribed or is run by another replica."""
         return self.why_not_ready is None

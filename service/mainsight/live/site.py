@@ -60,6 +60,8 @@ class LiveSite:
         if tenure and tenure.loop.trouble.with_store:
             reasons.append(tenure.loop.trouble.cause)
         reasons = [next(filter(None, reasons), None)]  # one word on the store is enough
+        if self._sources and not (tenure or holder or reasons[0]):
+            reasons.append("no replica owns the site, so none of its sources is subscribed")
         reasons += [
             f"{source.name} is not subscribed" + (f": {source.trouble}" if source.trouble else "")
             for source in sources

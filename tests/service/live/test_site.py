@@ -73,6 +73,14 @@ def test_the_owner_is_ready_once_subscribed_and_starts_a_crashed_source_again(be
     assert (plant.runs, bench.run(site.health()).ready) == (2, True)
 
 
+def test_a_site_whose_sources_nobody_runs_is_not_ready(bench):
+    fed, unfed = (LiveSite(bench.parts, sources, ServiceSettings()) for sources in ([Plant()], []))
+    assert "no replica owns the site" in bench.run(fed.health()).why_not_ready
+    assert bench.run(unfed.health()).ready
+    bench.run(bench.parts.leases.acquire("another", 60))
+    assert bench.run(fed.health()).ready
+
+
 def test_losing_the_lease_stops_everything_and_leaves_a_replica_that_is_ready(bench):
     site = own(bench, plant := Plant(), lease_seconds=1)
     scans(bench, site, [0])
