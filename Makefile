@@ -15,7 +15,7 @@ demo: run-env
 	@exec $(RUN)/bin/python -m mainsight demo $(if $(PORT),--port $(PORT))
 
 test: dev-env
-	$(DEV)/bin/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(DEV)/bin/python -m pytest --numprocesses=3 --dist=loadfile
 
 lint: dev-env
 	$(DEV)/bin/ruff check .

@@ -44,6 +44,9 @@ spec:
             - name: MAINSIGHT_DATABASE
               valueFrom:
                 secretKeyRef: {name: mainsight, key: MAINSIGHT_DATABASE}
+            # A batch is held in memory while it is stored, so these go with the memory limit.
+            - {name: MAINSIGHT_MAX_BODY_BYTES, value: "33554432"}
+            - {name: MAINSIGHT_MAX_BATCH_READINGS, value: "250000"}
           envFrom:
             - secretRef:
                 name: mainsight

@@ -1,4 +1,4 @@
-"""Saved states of every format still open. Add a file for each new format, and change no old one."""
+"""Saved states of every format still open. Add a file for a new format, and change no old one."""
 
 import io
 from datetime import UTC, datetime, timedelta
