@@ -31,9 +31,14 @@ class Site:
     demand: DemandTuning = field(default_factory=DemandTuning)
 
     @cached_property
+    def mean_demand_m3s(self) -> FloatArray:
+        """What each zone's consumers draw on average, by the model."""
+        return self.zones.total(self.network.mean_demand_m3s.clip(min=0))
+
+    @cached_property
     def typical_demand_m3s(self) -> FloatArray:
         """Each zone's mean demand by the model, but never nothing."""
-        mean = self.zones.total(self.network.mean_demand_m3s.clip(min=0))
+        mean = self.mean_demand_m3s
         return np.maximum(mean, max(0.01 * mean.sum() / max(len(mean), 1), 1e-5))
 
     def elements(self, quantity: Quantity) -> tuple[str, ...]:

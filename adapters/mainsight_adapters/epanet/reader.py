@@ -155,7 +155,6 @@ def _tanks(project: Project, units: ModelUnits, node: IntArray) -> Tanks:
         initial_level_m=values(en.TANKLEVEL) * units.length_m,
         min_level_m=values(en.MINLEVEL) * units.length_m,
         max_level_m=values(en.MAXLEVEL) * units.length_m,
-        overflows=values(en.CANOVERFLOW) > 0,
         shapes=tuple(shape * (units.length_m, units.length_m**3) for shape in shapes),
     )
 

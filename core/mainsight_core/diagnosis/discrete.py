@@ -144,9 +144,8 @@ def _suspect_links(choice: Choice, doubts: Doubts) -> Iterator[int]:
         visible = np.sum(effects @ precision * effects, axis=1)
         explained = np.maximum(explained, (effects @ pull) ** 2 / visible.clip(min=1e-300))
     supplied = tangent.point.snapshot.supplied
-    if np.isnan(
-        innovations
-    ).any():  # a logger reads where we have no water, and shows nothing above
+    # A logger that reads where we have no water has no sensitivities, so the test above misses it.
+    if np.isnan(innovations).any():
         explained[supplied[links.start[candidates]] != supplied[links.end[candidates]]] = np.inf
     for i in np.argsort(-explained, kind="stable")[:_MOST_LINKS_TRIED]:
         if explained[i] > 2 * _ODDS_FOR_THE_CONTROLS:

@@ -18,7 +18,7 @@ from mainsight_core.estimation.reports import (
 )
 from mainsight_core.estimation.switching import open_to_doubt, otherwise, settled
 from mainsight_core.hydraulics.port import Conditions, Solver
-from mainsight_core.network.commands import LinkCommands, Mode
+from mainsight_core.network.commands import LinkCommands
 from mainsight_core.network.operation import commands_after
 from mainsight_core.site import Site
 from mainsight_core.telemetry.readings import ScanReadings
@@ -95,7 +95,7 @@ def _carried(
     network, model_s = site.network, site.timeline.model_seconds(time)
     start_s = model_s - (round(time.timestamp()) - memory.time_s)
     # A link that was switched between the scans is left to the controls, which may know when.
-    unchanged = reported_open(site, reports) == (memory.conditions.commands.mode != Mode.CLOSED)
+    unchanged = reported_open(site, reports) == ~memory.conditions.commands.is_shut
     advance = solver.advance(memory.conditions, start_s, model_s, fixed_by_site(site) | unchanged)
     modelled = commands_after(network, advance.commands, memory.model_s, model_s)
     commands = imposed(site, modelled, reports)

@@ -57,6 +57,6 @@ def unmodelled_demand_m3s(site: Site) -> FloatArray:
 
     That is as much as the others do, or if there are none, a trickle in a usual pipe.
     """
-    mean = site.zones.total(site.network.mean_demand_m3s.clip(min=0))
+    mean = site.mean_demand_m3s
     trickle = _TRICKLE_M_S * np.pi / 4 * np.median(site.network.links.diameter_m) ** 2
     return np.where(mean > 0, 0.0, mean[mean > 0].mean() if mean.any() else trickle)

@@ -12,7 +12,7 @@ from mainsight_core.hydraulics.port import Advance
 from mainsight_core.network.tanks import Tanks
 from mainsight_core.randomness import generator
 from mainsight_core.site import Site
-from mainsight_core.telemetry.sensors import SensorKind
+from mainsight_core.telemetry.measurement import sensor_places
 
 # As shares of a tank's working range: a level that nothing tells us, the model's initial level
 # at the model's own time zero, and the most that a believable reading differs from the carried one.
@@ -69,18 +69,13 @@ class Levels:
 def level_readings(site: Site, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each tank's measured level and its sigma; NaN where it has no reading that it could hold."""
     network, tanks = site.network, site.network.tanks
+    places, datums = sensor_places(site)  # a node's head stands at the node's own number
     level, sigma = np.full((2, len(network.nodes.ids)), np.nan)
-    for sensor, value in zip(site.sensors, values, strict=True):
-        if sensor.use and not sensor.kind.on_link and not np.isnan(value):
-            floor = network.nodes.elevation_m[sensor.index]
-            datums = {
-                SensorKind.LEVEL: floor,
-                SensorKind.HEAD: 0.0,
-                SensorKind.PRESSURE: floor if sensor.elevation_m is None else sensor.elevation_m,
-            }
-            if sensor.kind in datums:
-                level[sensor.index] = value + datums[sensor.kind] - floor
-                sigma[sensor.index] = sensor.sigma_at(value)
+    for s in np.flatnonzero(np.isin(places, tanks.node) & ~np.isnan(values)).tolist():
+        sensor, node = site.sensors[s], places[s]
+        if sensor.use:
+            level[node] = values[s] + datums[s] - network.nodes.elevation_m[node]
+            sigma[node] = sensor.sigma_at(values[s])
     level, sigma = level[tanks.node], sigma[tanks.node]
     inside = level.clip(tanks.min_level_m, tanks.max_level_m)
     possible = abs(level - inside) <= 5 * sigma + _BELIEVABLE * tanks.range_m

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mainsight_core.arrays import BoolArray, FloatArray, IntArray
+from mainsight_core.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,6 @@ class Tanks:
     initial_level_m: FloatArray
     min_level_m: FloatArray
     max_level_m: FloatArray
-    overflows: BoolArray  # when full it spills, instead of shutting its inlet
     shapes: tuple[FloatArray, ...]  # (points, 2): volume in m3 against level; 2 for a cylinder
 
     @property

@@ -9,7 +9,6 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from mainsight_core.arrays import FloatArray, IntArray
-from mainsight_core.network.commands import Mode
 from mainsight_core.network.distance import distance_graph, link_lengths, nearest_source, spread_out
 from mainsight_core.network.model import LinkKind, Network
 from mainsight_core.network.zones import Zones
@@ -72,7 +71,7 @@ def _borders(network: Network, meters: Sequence[int], closed: Sequence[int]) -> 
     borders[np.maximum(links.start, links.end) >= network.junction_count] = _Border.STORAGE
     borders[np.isin(links.kind, _REGULATORS)] = _Border.REGULATOR
     borders[list(meters)] = _Border.METER
-    borders[(network.initial_commands.mode == Mode.CLOSED) & ~network.controlled] = _Border.CLOSED
+    borders[network.initial_commands.is_shut & ~network.controlled] = _Border.CLOSED
     borders[list(closed)] = _Border.CLOSED
     return borders
 

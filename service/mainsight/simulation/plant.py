@@ -101,7 +101,7 @@ def _read(
     draws = noise * rng.standard_normal(len(site.sensors))
     for sensor, value, draw in zip(site.sensors, true_values(site, truth), draws, strict=True):
         if sensor.kind is not SensorKind.STATUS:
-            value += draw * np.hypot(sensor.sigma, sensor.sigma_relative * value)
+            value += draw * sensor.sigma_at(value)
         if np.isfinite(value):
             readings.append(Reading(sensor.tag, time, float((value - sensor.bias) / sensor.gain)))
     return tuple(readings)
