@@ -5,7 +5,6 @@ from importlib.metadata import version
 
 from fastapi import APIRouter, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from mainsight.api import alarms, estimates, live, network, readings, scrape, sensors, status, zones
@@ -17,6 +16,7 @@ from mainsight.api.schemas import Problem
 from mainsight.api.served import ServedSite
 from mainsight.api.staleness import Freshness
 from mainsight.api.tokens import TokenGuard, role_for
+from mainsight.console import routes as console
 from mainsight.monitoring.metrics import Metrics
 from mainsight.settings import ServiceSettings
 
@@ -76,10 +76,7 @@ def _add_routes(app: FastAPI) -> None:
     app.include_router(per_site)
     app.include_router(status.router)
     app.include_router(scrape.router)
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("/docs")
+    app.include_router(console.router)
 
 
 def _describe_tokens(app: FastAPI) -> None:

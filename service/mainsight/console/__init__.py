@@ -1,0 +1,1 @@
+"""The control-room console: static files that use only the public API."""

@@ -1,0 +1,96 @@
+// The public API. URLs are relative, so that a proxy's path prefix works.
+
+import { state } from "./store.js";
+
+const TOKEN_KEY = "mainsight.token";
+const PATIENCE_MS = 60_000;
+
+/** The token lasts as long as the browser's tab. */
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN_KEY),
+  set: (text) => sessionStorage.setItem(TOKEN_KEY, text),
+  forget: () => sessionStorage.removeItem(TOKEN_KEY),
+};
+
+/** GET a route of the current site, such as "alarms". A list in `query` repeats its key. */
+export function get(path, query) {
+  return request(sitePath(path), { query });
+}
+
+/** POST JSON to a route of the current site. */
+export function post(path, body) {
+  return request(sitePath(path), { body: body ?? {} });
+}
+
+/** The path of one of a site's routes. */
+export function sitePath(path, name = state.site.name) {
+  return `v1/sites/${encodeURIComponent(name)}/${path.replace(/^\//, "")}`;
+}
+
+/** Any route. It throws an Error with the service's `detail` and its `status`, 0 for no answer. */
+export async function request(path, { query, body, patienceMs = PATIENCE_MS, bearer = token.get() } = {}) {
+  const url = new URL(path, document.baseURI);
+  for (const [key, values] of Object.entries(query ?? {})) {
+    for (const value of [values].flat()) if (value != null) url.searchParams.append(key, value);
+  }
+  const headers = bearer ? { Authorization: `Bearer ${bearer}` } : {};
+  const sent = body && {
+    method: "POST",
+    body: JSON.stringify(body),
+    headers: { ...headers, "Content-Type": "application/json" },
+  };
+  let answer, text;
+  try {
+    answer = await fetch(url, { headers, cache: "no-store", signal: AbortSignal.timeout(patienceMs), ...sent });
+    text = await answer.text();
+  } catch (error) {
+    const late = error.name === "TimeoutError";
+    throw refusal(late ? `the service did not answer within ${patienceMs / 1000} s` : "the service cannot be reached", 0);
+  }
+  let parsed;
+  try {
+    parsed = JSON.parse(text);
+  } catch {
+    throw refusal(`the answer is not the service's (HTTP ${answer.status})`, answer.status);
+  }
+  if (!answer.ok) throw refusal(parsed?.detail ?? `HTTP ${answer.status}`, answer.status);
+  return parsed;
+}
+
+/**
+ * Wrap an async loader so that at most one call is in flight, and only the newest waits its turn.
+ * The promise of a call that a later one has overtaken never settles, so draw after awaiting it.
+ * A call is not overtaken by one with the very same arguments, or a fast feed would starve it.
+ */
+export function latest(load) {
+  let waiting = null;
+  let running = false;
+  async function run() {
+    running = true;
+    while (waiting) {
+      const call = waiting;
+      waiting = null;
+      const counts = () => !waiting || (call.args.length > 0 && same(call.args, waiting.args));
+      try {
+        const answer = await load(...call.args);
+        if (counts()) call.resolve(answer);
+      } catch (error) {
+        if (counts()) call.reject(error);
+      }
+    }
+    running = false;
+  }
+  return (...args) =>
+    new Promise((resolve, reject) => {
+      waiting = { args, resolve, reject };
+      if (!running) run();
+    });
+}
+
+function same(these, those) {
+  return these.length === those.length && these.every((arg, i) => arg === those[i]);
+}
+
+function refusal(message, status) {
+  return Object.assign(new Error(message), { status });
+}
