@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from mainsight_core.results import ChiSquare, Night, Score, SensorFit
 
@@ -15,6 +15,16 @@ class Figures:
     chi_square: ChiSquare | None = None
     checks: Mapping[int, Score] = field(default_factory=dict)
     nights: tuple[Night, ...] = ()
+
+
+class Foreseen(NamedTuple):
+    """One zone's part of a stored forecast, in m3/s."""
+
+    made: datetime
+    ahead_s: int
+    value: float
+    lower: float
+    upper: float
 
 
 class DetailStore(Protocol):
@@ -30,3 +40,6 @@ class DetailStore(Protocol):
 
         It has no fit in a scan that failed, or when the site had no such sensor.
         """
+
+    async def forecasts(self, zone: str, start: datetime, end: datetime) -> list[Foreseen]:
+        """What the period's scans foresaw of a zone's demand, in no order."""

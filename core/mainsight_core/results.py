@@ -6,7 +6,7 @@ from datetime import date, datetime
 from enum import StrEnum
 from math import isnan, nan
 
-from mainsight_core.arrays import FloatArray
+from mainsight_core.arrays import FloatArray, IntArray
 from mainsight_core.demand.beliefs import Forecast
 from mainsight_core.diagnosis.alarms.alarm import Alarm
 
@@ -144,6 +144,7 @@ class Estimate:
     # recent nights, oldest first.
     checks: Mapping[int, Score] = field(default_factory=dict)
     nights: tuple[Night, ...] = ()
+    link_state: IntArray | None = None  # (links,) LinkState, as the scan found them
 
     @property
     def night_ended(self) -> Night | None:

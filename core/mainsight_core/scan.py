@@ -163,6 +163,7 @@ class Scanner:
         status = ScanStatus.DEGRADED if reasons else ScanStatus.OK
         said = tuple(reasons), limits.bands, self._forecasts(ensemble), fits, found.iterations
         estimate = Estimate(time, status, *said, chi_square=residuals.chi_square)
+        estimate = replace(estimate, link_state=found.point.snapshot.link_state)
 
         # Carry the chlorine and the age along.
         water, estimate, low_chlorine = self._with_quality(state, now, estimate)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mainsight_core.arrays import IntArray
 from mainsight_core.demand.beliefs import Forecast
 from mainsight_core.details import Figures
 from mainsight_core.history import Layout
+from mainsight_core.hydraulics.port import LinkState
 from mainsight_core.results import (
     Band,
     ChiSquare,
@@ -31,6 +33,7 @@ _FIT_FLAGS = ("checkable", "set_aside")
 # A stored scan may have only the first four.
 FIT_COLUMNS = ("verdict", "reason", *_FIT_NUMBERS, *_FIT_FLAGS)
 _NIGHT_ARRAYS = ("value", "lower", "upper", "time_s", "usual")
+_LISTED_STATES = {"closed": LinkState.CLOSED, "active": LinkState.ACTIVE}  # the rest are open
 
 
 def blocks_of(band: Band) -> list[bytes]:
@@ -71,7 +74,24 @@ def details_of(estimate: Estimate) -> dict[str, Any]:
             }
             for forecast in estimate.forecasts
         ],
-    } | _figures_of(estimate)
+        **_figures_of(estimate),
+        **_link_states_of(estimate),
+    }
+
+
+def _link_states_of(estimate: Estimate) -> dict[str, Any]:
+    if (states := estimate.link_state) is None:
+        return {}
+    return {"links": {k: np.flatnonzero(states == s).tolist() for k, s in _LISTED_STATES.items()}}
+
+
+def link_states_from(details: dict[str, Any], layout: Layout) -> IntArray | None:
+    if (listed := details.get("links")) is None:
+        return None
+    states = np.full(len(layout.elements[Quantity.FLOW]), LinkState.OPEN, np.int64)
+    for key, state in _LISTED_STATES.items():
+        states[listed[key]] = state
+    return states
 
 
 def _figures_of(estimate: Estimate) -> dict[str, Any]:

@@ -127,6 +127,7 @@ class SqlScans:
             encoding.forecasts_from(scan.details),
             encoding.fits_from(scan.details),
             scan.iterations,
+            link_state=encoding.link_states_from(scan.details, layout),
         )
         return StoredEstimate(estimate, layout)
 

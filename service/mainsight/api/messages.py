@@ -14,6 +14,7 @@ from mainsight.ports import LiveState, ScanStore
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.arrays import IntArray
 from mainsight_core.history import StoredEstimate, StoreError
+from mainsight_core.hydraulics.port import LinkState
 from mainsight_core.results import Band, Quantity
 
 _MESSAGES_KEPT = 3
@@ -54,7 +55,16 @@ def estimate_message(
         reasons=list(estimate.reasons),
         quantities=quantities,
         cut_off=[node for node in _cut_off(stored) if not elements or node in elements],
+        closed=_links(stored, LinkState.CLOSED, elements),
+        regulating=_links(stored, LinkState.ACTIVE, elements),
     )
+
+
+def _links(stored: StoredEstimate, state: LinkState, only: Collection[str]) -> list[str] | None:
+    if (states := stored.estimate.link_state) is None:
+        return None
+    names = (stored.layout.elements[Quantity.FLOW][k] for k in np.flatnonzero(states == state))
+    return [name for name in names if not only or name in only]
 
 
 def _cut_off(stored: StoredEstimate) -> list[str]:

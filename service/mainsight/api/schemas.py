@@ -85,6 +85,12 @@ class EstimateMessage(BaseModel):
     cut_off: list[str] = Field(
         default_factory=list, description="Nodes cut off from every source: they have no pressure"
     )
+    closed: list[str] | None = Field(
+        default=None, description="Links that are shut, by command or by the water; null if unknown"
+    )
+    regulating: list[str] | None = Field(
+        default=None, description="Valves that hold their setting; null if unknown"
+    )
 
 
 class Staleness(BaseModel):
@@ -174,28 +180,3 @@ class SensorRow(BaseModel):
     sigma_pct: float
     fit: Fit | None = Field(description="In the scan asked for")
     check: CheckScore | None = Field(default=None, description="Only where `use` is false")
-
-
-class NodeColumns(BaseModel):
-    id: list[str]
-    kind: list[str] = Field(description="junction, reservoir or tank")
-    elevation: Column
-    x: Column
-    y: Column
-    zone: list[str | None]
-
-
-class LinkColumns(BaseModel):
-    id: list[str]
-    kind: list[str] = Field(description="pipe, check_valve, pump, or a valve's type such as prv")
-    start: list[str] = Field(description="Flow is positive from this node")
-    end: list[str]
-    vertices: list[list[tuple[float, float]]]
-
-
-class NetworkMap(BaseModel):
-    site: str
-    elevation_unit: str
-    nodes: NodeColumns
-    links: LinkColumns
-    zones: list[str]

@@ -69,3 +69,14 @@ class ZoneRow(BaseModel):
     demand: Flow | None = Field(description="What its consumers ask for, without bursts")
     night_flow: NightFlow | None = Field(description="Of the last night, if it had enough scans")
     nights: NightColumns = Field(description="Recent nights, oldest first")
+
+
+class ZoneSeries(Interval):
+    """An entry for each scan; null where it, or the scan that would have foreseen it, has none."""
+
+    zone: str
+    unit: str
+    time: list[AwareDatetime]
+    forecast: Interval = Field(description="What was foreseen for that time one scan before")
+    day_ahead: Interval = Field(description="What was foreseen for it 24 hours before")
+    truncated: bool = Field(description="With no `from`: older scans lie beyond the limit on span")

@@ -7,11 +7,13 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
 from pydantic import AwareDatetime, BaseModel, Field
 
+from mainsight.api.queries import Settings
 from mainsight.api.refusals import refusals_of
 from mainsight.api.schemas import Problem, ScanRow
 from mainsight.api.served import ServedSite, Sites
 from mainsight.api.staleness import why_stale
-from mainsight.api.tokens import may_read
+from mainsight.api.tokens import may_read, roles_held, token_name
+from mainsight.settings import Role
 from mainsight_core.results import Quantity
 
 router = APIRouter(tags=["service"])
@@ -40,6 +42,8 @@ class SiteRow(BaseModel):
     timezone: str
     scan_minutes: float
     units: dict[Quantity, str]
+    unit_sizes: dict[Quantity, float] = Field(description="In m or m3/s; 1 for chlorine and age")
+    first_scan: AwareDatetime | None = Field(description="The oldest that is still kept")
     latest_scan: ScanRow | None
     stale: bool = Field(description="There is no estimate that speaks for the present")
     stale_reason: str | None
@@ -51,6 +55,12 @@ class SiteRow(BaseModel):
     sources: list[SourceRow]
 
 
+class Access(BaseModel):
+    roles: list[Role] = Field(description="What the caller may do")
+    name: str | None = Field(description="Of the caller's operate token, if it has one")
+    tokens: bool = Field(description="The service asks for tokens")
+
+
 class Health(BaseModel):
     status: Literal["ok"]
 
@@ -59,6 +69,16 @@ class Health(BaseModel):
 async def get_sites(sites: Sites, request: Request) -> list[SiteRow]:
     """Every site, how far it has got and what it waits for."""
     return [await _row(served, request) for served in sites.values()]
+
+
+@router.get("/v1/access")
+async def get_access(request: Request, settings: Settings) -> Access:
+    """What the caller's token allows."""
+    return Access(
+        roles=roles_held(request.scope),
+        name=token_name(request.scope),
+        tokens=settings.has_tokens,
+    )
 
 
 @router.get("/healthz")
@@ -89,11 +109,15 @@ async def _row(served: ServedSite, request: Request) -> SiteRow:
     site, health = served.config.site, await served.health()
     latest, waiting = await served.scans.summaries(None, None, 1), health.open_scan
     stale = why_stale(served, health, latest[0].time) if latest else "the site has no scan yet"
+    first = await served.scans.times_after(None, 1)
+    units = {quantity: served.config.units.of(quantity) for quantity in site.quantities}
     return SiteRow(
         name=site.name,
         timezone=str(site.timeline.zone),
         scan_minutes=site.timeline.step_s / 60,
-        units={quantity: served.config.units.of(quantity).name for quantity in site.quantities},
+        units={quantity: unit.name for quantity, unit in units.items()},
+        unit_sizes={quantity: unit.size for quantity, unit in units.items()},
+        first_scan=first[0] if first else None,
         latest_scan=ScanRow.model_validate(latest[0], from_attributes=True) if latest else None,
         stale=stale is not None,
         stale_reason=said(stale),

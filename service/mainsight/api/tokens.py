@@ -37,6 +37,15 @@ def may_read(scope: Scope) -> bool:
     return Role.READ in scope["auth"]
 
 
+def roles_held(scope: Scope) -> list[Role]:
+    return [role for role in Role if role in scope["auth"]]
+
+
+def token_name(scope: Scope) -> str | None:
+    name: str | None = scope["token_name"]
+    return name
+
+
 def who_sent(scope: Scope) -> str:
     """For the audit trail: the operate token's name, or else its role."""
     return str(scope["user"])
@@ -59,7 +68,8 @@ class TokenGuard:
             return await self._app(scope, receive, send)
         token = _token_in(scope)
         scope["auth"] = roles = self._roles_of(token)
-        scope["user"] = self._names.get(_digest(token), self._unnamed)
+        scope["token_name"] = name = self._names.get(_digest(token))
+        scope["user"] = name or self._unnamed
         needed = role_for(scope.get("method", "GET"), scope["path"])
         if needed is None or needed in roles:
             return await self._app(scope, receive, send)

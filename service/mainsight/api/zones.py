@@ -1,16 +1,20 @@
-"""The route about zones: their demand, and their minimum night flows."""
+"""The routes about zones: their demand, what was foreseen of it, and their minimum night flows."""
 
 import math
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
+import numpy as np
 from fastapi import APIRouter
 
+from mainsight.api.queries import Period, Settings, check_elements, within_span
 from mainsight.api.scan_lookup import ScanTime, figures_of, scan_at
-from mainsight.api.schemas import number
-from mainsight.api.sensor_bodies import Flow, NightColumns, NightFlow, ZoneRow
+from mainsight.api.schemas import Interval, column, number
+from mainsight.api.sensor_bodies import Flow, NightColumns, NightFlow, ZoneRow, ZoneSeries
 from mainsight.api.served import Served
+from mainsight_core.details import Foreseen
 from mainsight_core.results import Band, Night, Quantity
+from mainsight_core.timeline import DAY_S
 
 router = APIRouter(tags=["estimates"])
 
@@ -35,6 +39,41 @@ async def get_zones(served: Served, time: ScanTime = None) -> list[ZoneRow]:
         )
         for z, name in enumerate(names)
     ]
+
+
+@router.get("/zones/series")
+async def get_zone_series(
+    served: Served, zone: str, period: Period, settings: Settings
+) -> ZoneSeries:
+    """One zone's demand in every scan of a period, beside the forecasts made for those times."""
+    quantity = Quantity.ZONE_DEMAND
+    check_elements([zone], [quantity], await served.scans.layouts())
+    start, truncated = await within_span(served, *period, settings.max_query_days)
+    series = await served.scans.series(quantity, zone, start, period[1])
+    times, band, unit = series.times, series.band, served.config.units.of(quantity)
+    foreseen = []
+    if times and served.details:
+        foreseen = await served.details.forecasts(zone, times[0] - timedelta(days=1), times[-1])
+    return ZoneSeries(
+        zone=zone,
+        unit=unit.name,
+        time=list(times),
+        value=column(band.value, unit.size),
+        lower=column(band.lower, unit.size),
+        upper=column(band.upper, unit.size),
+        forecast=_made_for(times, foreseen, served.config.site.timeline.step_s, unit.size),
+        day_ahead=_made_for(times, foreseen, DAY_S, unit.size),
+        truncated=truncated,
+    )
+
+
+def _made_for(
+    times: Sequence[datetime], foreseen: Sequence[Foreseen], ahead_s: int, size: float
+) -> Interval:
+    made = {f.made: (f.value, f.lower, f.upper) for f in foreseen if f.ahead_s == ahead_s}
+    rows = [made.get(time - timedelta(seconds=ahead_s), (math.nan,) * 3) for time in times]
+    value, lower, upper = (column(numbers, size) for numbers in np.reshape(rows, (-1, 3)).T)
+    return Interval(value=value, lower=lower, upper=upper)
 
 
 def _flow(band: Band | Night, zone: int, size: float) -> Flow:
