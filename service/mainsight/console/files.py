@@ -29,13 +29,15 @@ class File:
     etag: str
 
 
-def page() -> File:
-    """It names the modules of the first paint, so the browser need not find them import by import."""
+def page(*, asks_for_token: bool) -> File:
+    """It lists the first paint's modules, which a browser would find only import by import."""
     names = sorted(_paths())
     sheets = [name for name in names if name.endswith(".css") and name != "css/base.css"]
     modules = [name for name in names if name.startswith(tuple(f"js/{m}/" for m in _FIRST_MODULES))]
     links = [f'<link rel="stylesheet" href="console/{name}">' for name in sheets]
     links += [f'<link rel="modulepreload" href="console/{name}">' for name in modules]
+    if asks_for_token:
+        links.append('<meta name="mainsight-tokens">')
     text = (_STATIC / "index.html").read_text("utf-8").replace(_LIST_HERE, "\n    ".join(links))
     return _packed(text.encode(), ".html")
 

@@ -31,7 +31,7 @@ router = APIRouter(include_in_schema=False)
 
 @router.api_route("/", methods=["GET", "HEAD"])
 def get_console(request: Request) -> Response:
-    return _answer(files.page(), request)
+    return _answer(files.page(asks_for_token=request.app.state.settings.has_tokens), request)
 
 
 @router.api_route("/console/{path:path}", methods=["GET", "HEAD"])

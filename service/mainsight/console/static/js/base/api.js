@@ -12,6 +12,13 @@ export const token = {
   forget: () => sessionStorage.removeItem(TOKEN_KEY),
 };
 
+let skewMs = 0;
+
+/** The time by the service's clock, in epoch ms. The browser's own may be wrong. */
+export function now() {
+  return Date.now() + skewMs;
+}
+
 /** GET a route of the current site, such as "alarms". A list in `query` repeats its key. */
 export function get(path, query) {
   return request(sitePath(path), { query });
@@ -42,6 +49,8 @@ export async function request(path, { query, body, patienceMs = PATIENCE_MS, bea
   let answer, text;
   try {
     answer = await fetch(url, { headers, cache: "no-store", signal: AbortSignal.timeout(patienceMs), ...sent });
+    const skew = Date.parse(answer.headers.get("date")) - Date.now();
+    if (path === "v1/sites") skewMs = Math.abs(skew) > 5000 ? skew : 0;
     text = await answer.text();
   } catch (error) {
     const late = error.name === "TimeoutError";

@@ -18,7 +18,13 @@ const held = {
   units: "site", // or "metric" or "us"
   view: "overview",
   connection: "connecting", // or "live" or "lost"
-  stale: null, // or the reason
+  stale: null, // or the reason; null too while history is shown
+  lost: null, // {since, why}
+  sought: null, // where `time` will be once its scan has loaded
+  loaded: false, // false until it is known whether there is a scan to show
+  fault: null, // why the scan that should be shown could not be loaded
+  forecastFault: null,
+  unknownSite: null, // one that the address names and the service lacks
 };
 
 const watchers = new Set();

@@ -68,3 +68,10 @@ export function span(seconds) {
   if (hours < 48) return minutes % 60 ? `${hours} h ${minutes % 60} min` : `${hours} h`;
   return `${Math.floor(hours / 24)} d${hours % 24 ? ` ${hours % 24} h` : ""}`;
 }
+
+/** A message of the service's, with its UTC times put in the site's zone. */
+export function localised(text) {
+  return text.replace(/\d{4}-\d\d-\d\dT\d\d:\d\d(:[\d.]+)?(Z|[+-]\d\d:\d\d)/g, (time) =>
+    Number.isNaN(Date.parse(time)) ? time : stamp(time),
+  );
+}
