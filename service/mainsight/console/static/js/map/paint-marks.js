@@ -1,0 +1,102 @@
+// The symbols over the network. Each claims its room, the most needed first.
+
+import { COLOURS } from "./palette.js";
+import { placePins } from "./pins.js";
+import { around } from "./room.js";
+import { disc, drawSymbol, paint } from "./symbols.js";
+
+const NUMBERED = 5;
+const MOST_BUBBLES = 70;
+const ORDINARY = new Set(["used", "check only", null]);
+
+/** Draws them, and gives the pins and what can be picked, topmost first, each with its `at`. */
+export function paintMarks(pen, view, scene, room) {
+  const inView = (items) =>
+    items
+      .map((item) => ({ ...item, anchor: view.toScreen(item.point) }))
+      .filter(({ anchor }) => view.holds(anchor));
+  const size = Math.max(0.72, Math.min(1.15, 0.6 + view.spacing / 90));
+  const candidates = inView(scene.candidates);
+  const marks = [
+    ...placePins(inView(scene.pins), room),
+    ...placeCandidates(candidates, room),
+    ...placePlant(inView(scene.plant), room, size),
+    ...placeBreaches(view, scene, room, size),
+    ...placeSensors(inView(scene.sensors), room, size),
+  ];
+  paintGlow(pen, view, candidates);
+  for (const { anchor, at } of marks) {
+    if (anchor[0] === at[0] && anchor[1] === at[1]) continue;
+    paint(pen, new Path2D(`M${anchor}L${at}`), null, COLOURS.label, 1);
+  }
+  for (const mark of [...marks].reverse()) {
+    if (mark.symbol) drawSymbol(pen, mark, mark.at, mark.size);
+  }
+  return marks.filter(({ type, alarm }) => type || alarm);
+}
+
+function placeCandidates(candidates, room) {
+  return candidates.map((item) => {
+    const { anchor, rank } = item;
+    const spots = [anchor, ...around(anchor, 22).reverse()];
+    const at = rank <= NUMBERED && room.claim(spots, rank === 1 ? 22 : 17);
+    return at ? { ...item, at, radius: 10 } : { ...item, rank: 0, at: anchor, radius: 5 };
+  });
+}
+
+function placePlant(plant, room, size) {
+  return plant.map((item) => {
+    const { anchor, angle = 0, symbol } = item;
+    if (symbol === "pipe") return { ...item, at: anchor, size, radius: 5 };
+    // Pumps in parallel share a line, so they step aside from it.
+    const aside = (steps) => [
+      anchor[0] - steps * 20 * size * Math.sin(angle),
+      anchor[1] + steps * 20 * size * Math.cos(angle),
+    ];
+    const at = room.claim([0, 1, -1, 2, -2].map(aside), 17 * size) ?? anchor;
+    return { ...item, at, size, radius: 11 * size };
+  });
+}
+
+/** Where they crowd, one symbol stands for its neighbours. The legend has the full count. */
+function placeBreaches(view, { breaches, geometry }, room, size) {
+  const [marks, taken] = [[], new Set()];
+  for (const { symbol, possibly, nodes } of breaches) {
+    for (const n of nodes) {
+      const point = geometry.points[n];
+      const at = view.toScreen(point);
+      const cell = point.map((axis) => Math.round((axis * view.scale) / (9 * size))).join();
+      if (!view.holds(at) || taken.has(cell)) continue;
+      taken.add(cell);
+      room.take(at, 10 * size);
+      marks.push({ symbol, possibly, at, anchor: at, size });
+    }
+  }
+  return marks;
+}
+
+function placeSensors(sensors, room, size) {
+  const crowded = sensors.length > MOST_BUBBLES;
+  const urgency = ({ condition }) => Number(!ORDINARY.has(condition));
+  return sensors
+    .sort((a, b) => urgency(b) - urgency(a))
+    .map((item) => {
+      const { anchor } = item;
+      const full = urgency(item) ? Math.max(1, size) : Math.max(0.9, size);
+      if (urgency(item) || !crowded) {
+        const spots = [...around(anchor, 15 * full), ...around(anchor, 24 * full)];
+        const at = room.claim(spots, 14 * full) ?? (urgency(item) && anchor);
+        if (at) return { ...item, at, size: full, radius: 8 * full };
+      }
+      const at = room.claim([anchor, ...around(anchor, 11)], 6);
+      return at && { ...item, at, size: 0.42, radius: 3.5, bare: true };
+    })
+    .filter(Boolean);
+}
+
+function paintGlow(pen, view, candidates) {
+  const radius = Math.max(14, Math.min(34, 0.6 * view.spacing));
+  const glow = new Path2D();
+  for (const { anchor } of candidates) glow.addPath(disc(radius, ...anchor));
+  paint(pen, glow, "rgba(224, 89, 11, 0.12)", null);
+}

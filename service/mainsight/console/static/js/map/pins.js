@@ -1,0 +1,36 @@
+// Standing alarms, pinned where they are.
+
+import { alarmTitle, priorityBadge } from "../base/badges.js";
+import { h, refresh } from "../base/dom.js";
+import { showAlarm } from "../base/navigate.js";
+
+const LIFT_PX = 26;
+const NAMED = new Set(["critical", "high"]);
+const MOST_NAMED = 4;
+
+/** Gives each pin a free place above its point, as `{alarm, at, anchor, named}`. */
+export function placePins(pins, room) {
+  return pins.map(({ alarm, anchor }, i) => {
+    const named = i < MOST_NAMED && NAMED.has(alarm.priority);
+    const width = named ? Math.min(220, 36 + 6.6 * alarmTitle(alarm).length) : 24;
+    const spots = [1, 2, -1, 3, -2].map((steps) => [anchor[0], anchor[1] - steps * LIFT_PX]);
+    return { alarm, anchor, named, at: room.claim(spots, width, 24) ?? spots[0] };
+  });
+}
+
+/** Fills a layer with a button for each pin. `toScreen` takes a pin's `at` to the layer. */
+export function showPins(layer, pins, toScreen) {
+  const buttons = pins.map(({ alarm, at, named }) => {
+    const [x, y] = toScreen(at).map(Math.round);
+    const title = alarmTitle(alarm);
+    const props = {
+      class: ["map-pin", alarm.priority, named && "named"],
+      style: { left: `${x}px`, top: `${y}px` },
+      title,
+      "aria-label": `Alarm: ${title}`,
+      onclick: () => showAlarm(alarm),
+    };
+    return h("button", props, priorityBadge(alarm.priority), named && h("span", { class: "clip" }, title));
+  });
+  refresh(layer, buttons);
+}
