@@ -3,7 +3,7 @@
  * neither folds back nor breaks when the clocks change.
  */
 
-import { wall } from "../base/times.js";
+import { offset as zoneOffset } from "../base/times.js";
 
 const MINUTE = 60_000;
 const DAY = 1440 * MINUTE;
@@ -11,12 +11,6 @@ const STEPS = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080, 20160, 4
   (minutes) => minutes * MINUTE,
 );
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
-
-/** How far the site's clocks are ahead of UTC at an instant, in milliseconds. */
-export function zoneOffset(ms) {
-  const minute = Math.floor(ms / MINUTE) * MINUTE;
-  return Date.parse(`${wall(new Date(minute).toISOString()).replace(" ", "T")}Z`) - minute;
-}
 
 /** @returns {{tickvals: number[], ticktext: string[]}} about `most` round times of the site's day */
 export function timeTicks([from, to], most) {

@@ -2,14 +2,15 @@
 
 import { h } from "../base/dom.js";
 import { stamp } from "../base/times.js";
+import { fixed } from "../base/units.js";
 
 const known = (column) => column?.some(Number.isFinite);
 const key = (look, text) => h("span", { class: "trend-key" }, h("i", { class: `swatch-${look}` }), text);
 
 /** A number with as many decimals as an axis from `low` to `high` can tell apart. */
-export function figure(value, [low, high]) {
+function figure(value, [low, high]) {
   const decimals = Math.min(6, Math.max(0, 2 - Math.floor(Math.log10(high - low))));
-  return String(Math.abs(value) >= 1e9 ? value.toExponential(2) : (+value.toFixed(decimals)).toFixed(decimals));
+  return Math.abs(value) >= 1e9 ? value.toExponential(2) : fixed(value, decimals);
 }
 
 /** The legend's entries, for what is drawn. A compact chart explains only what is out of the ordinary. */
@@ -62,7 +63,7 @@ export function readOut({ bands, readings, unit }, pointed, slack, values) {
   const text = (value) => figure(value, values);
   const line = (look, name, value, note) =>
     h("div", {}, key(look, name), h("b", {}, value), note ? h("small", {}, note) : "");
-  const lines = [h("time", {}, stamp(new Date(time).toISOString()))];
+  const lines = [h("time", {}, stamp(time))];
   for (const series of all) {
     const i = nearest(series.x, time);
     if (series.x[i] !== time) continue;
