@@ -28,6 +28,10 @@ class Timeline:
         """The naive local time, which repeats an hour in autumn and skips one in spring."""
         return time.astimezone(self.zone).replace(tzinfo=None)
 
+    def in_words(self, time: datetime) -> str:
+        """For an operator. The zone's name tells the two passes of a repeated hour apart."""
+        return f"{time.astimezone(self.zone):%Y-%m-%d %H:%M %Z}"
+
     def model_seconds(self, time: datetime) -> int:
         """Seconds since the model's time zero by the wall clock, which consumers live by."""
         if self.model_start is not None:

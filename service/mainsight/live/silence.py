@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 
 from mainsight.live.parts import SiteParts
 from mainsight.live.trouble import Trouble
-from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.diagnosis.alarms.alarm import Alarm, AlarmKind
 from mainsight_core.history import AlarmFilter, Lease
+from mainsight_core.timeline import Timeline
 
 _LOOK_EVERY_S = 1.0
 _RECONNECTING = timedelta(seconds=30)  # a new owner's sources get this long to deliver
@@ -58,15 +58,15 @@ class SilenceWatch:
             await parts.feed.publish(parts.name, "alarm")
             _log.info("readings have returned")
         elif policy.enabled and not standing and not heard and now - self._began > grace:
-            message = _message(last, self._limit)
+            message = _message(parts.config.site.timeline, last, self._limit)
             alarm = Alarm(kind, parts.name, message, now, priority=policy.priority)
             await parts.alarms.raise_alarm(alarm, self._lease)
             await parts.feed.publish(parts.name, "alarm")
             _log.warning("%s", message)
 
 
-def _message(last: datetime | None, limit: timedelta) -> str:
-    since = f"since {time_cell(last.replace(microsecond=0))}" if last else "yet"
+def _message(timeline: Timeline, last: datetime | None, limit: timedelta) -> str:
+    since = f"since {timeline.in_words(last)}" if last else "yet"
     return (
         f"No good reading has come in time for a scan {since}, so there is no fresh estimate. "
         f"Check the telemetry link. [telemetry] silence_seconds allows {limit.total_seconds():g}."

@@ -25,12 +25,12 @@ def _finding(site: Site, bursts: list[Event]) -> Finding:
     largest, zone = bursts[np.argmax(sizes)], site.zones.names[bursts[0].zone]
     best = largest.ranking[:_CANDIDATES]
     nodes = tuple(site.network.nodes.ids[node] for node in largest.nodes[best])
-    since = datetime.fromtimestamp(bursts[0].since_s, UTC)
+    since = site.timeline.in_words(datetime.fromtimestamp(bursts[0].since_s, UTC))
     unit, per_unit = site.flow_unit
     about, least, most = (two_figures(max(size + k * half, 0) / per_unit) for k in (0, -1, 1))
     message = (
         f"Burst of about {about} {unit} ({least} to {most}) in zone {zone} since "
-        f"{since:%Y-%m-%dT%H:%M:%SZ}. Search near {nodes[0]} first.{_doubts(site, largest)}"
+        f"{since}. Search near {nodes[0]} first.{_doubts(site, largest)}"
     )
     return Finding(AlarmKind.BURST, zone, message, nodes, float(size))
 

@@ -67,11 +67,11 @@ def check_signals(site: Site, before: Signals | None, readings: ScanReadings) ->
             findings.append(_wild(sensor, Failure(int(conduct.aside_for[s]))))
             objection = _ON_PROBATION
         if is_stuck[s]:
-            objection = f"its value has not changed since {_stamp(repeats.since_s[s])}"
+            objection = f"its value has not changed since {_stamp(site, repeats.since_s[s])}"
         if is_silent[s]:
-            findings.append(_silent(sensor, silences.since_s[s]))
+            findings.append(_silent(site, sensor, silences.since_s[s]))
         elif is_stuck[s]:
-            findings.append(_stuck(sensor, repeats.since_s[s]))
+            findings.append(_stuck(site, sensor, repeats.since_s[s]))
         if failure[s]:
             objection = _why(sensor, Failure(failure[s]))
         objections[s] = "" if np.isnan(values[s]) else objection
@@ -102,21 +102,22 @@ def _wild(sensor: Sensor, failure: Failure) -> Finding:
     return Finding(AlarmKind.BAD_METER, sensor.tag, message)
 
 
-def _stuck(sensor: Sensor, since_s: float) -> Finding:
+def _stuck(site: Site, sensor: Sensor, since_s: float) -> Finding:
     message = (
         f"{sensor.tag} is stuck: its value, which normally moves, has not changed since "
-        f"{_stamp(since_s)}. It is set aside until it moves. Check the instrument."
+        f"{_stamp(site, since_s)}. It is set aside until it moves. Check the instrument."
     )
     return Finding(AlarmKind.STALE_METER, sensor.tag, message)
 
 
-def _silent(sensor: Sensor, since_s: float) -> Finding:
+def _silent(site: Site, sensor: Sensor, since_s: float) -> Finding:
     if np.isnan(since_s):
         message = "has never given a good reading. Check its tag and address in the sensor table."
     else:
-        message = f"is silent: no good reading since {_stamp(since_s)}. Check its power and link."
+        since = _stamp(site, since_s)
+        message = f"is silent: no good reading since {since}. Check its power and link."
     return Finding(AlarmKind.STALE_METER, sensor.tag, f"{sensor.tag} {message}")
 
 
-def _stamp(time_s: float) -> str:
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%SZ}"
+def _stamp(site: Site, time_s: float) -> str:
+    return site.timeline.in_words(datetime.fromtimestamp(time_s, UTC))
