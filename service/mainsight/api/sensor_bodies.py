@@ -67,6 +67,8 @@ class ZoneRow(BaseModel):
     time: AwareDatetime | None = Field(description="The scan; null before the first")
     status: ScanStatus | None
     demand: Flow | None = Field(description="What its consumers ask for, without bursts")
+    forecast: Flow | None = Field(description="What was foreseen of it one scan before")
+    day_ahead: Flow | None = Field(description="What was foreseen of it 24 hours before")
     night_flow: NightFlow | None = Field(description="Of the last night, if it had enough scans")
     nights: NightColumns = Field(description="Recent nights, oldest first")
 

@@ -43,6 +43,7 @@ class SiteRow(BaseModel):
     scan_minutes: float
     units: dict[Quantity, str]
     unit_sizes: dict[Quantity, float] = Field(description="In m or m3/s; 1 for chlorine and age")
+    max_shelve_hours: float = Field(description="The longest that an alarm may be shelved")
     first_scan: AwareDatetime | None = Field(description="The oldest that is still kept")
     latest_scan: ScanRow | None
     stale: bool = Field(description="There is no estimate that speaks for the present")
@@ -117,6 +118,7 @@ async def _row(served: ServedSite, request: Request) -> SiteRow:
         scan_minutes=site.timeline.step_s / 60,
         units={quantity: unit.name for quantity, unit in units.items()},
         unit_sizes={quantity: unit.size for quantity, unit in units.items()},
+        max_shelve_hours=site.alarms.max_shelve_hours,
         first_scan=first[0] if first else None,
         latest_scan=ScanRow.model_validate(latest[0], from_attributes=True) if latest else None,
         stale=stale is not None,

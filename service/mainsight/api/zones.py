@@ -11,7 +11,8 @@ from mainsight.api.queries import Period, Settings, check_elements, within_span
 from mainsight.api.scan_lookup import ScanTime, figures_of, scan_at
 from mainsight.api.schemas import Interval, column, number
 from mainsight.api.sensor_bodies import Flow, NightColumns, NightFlow, ZoneRow, ZoneSeries
-from mainsight.api.served import Served
+from mainsight.api.served import Served, ServedSite
+from mainsight_core.demand.beliefs import Forecast
 from mainsight_core.details import Foreseen
 from mainsight_core.results import Band, Night, Quantity
 from mainsight_core.timeline import DAY_S
@@ -27,6 +28,10 @@ async def get_zones(served: Served, time: ScanTime = None) -> list[ZoneRow]:
     names = stored.layout.elements[quantity] if stored else served.config.site.zones.names
     demand = stored.estimate.quantities.get(quantity) if stored else None
     nights = (await figures_of(served, stored)).nights if stored else ()
+    spans_s = served.config.site.timeline.step_s, DAY_S
+    forecast, day_ahead = [
+        await _foreseen(served, stored.estimate.time, s) if stored else {} for s in spans_s
+    ]
     return [
         ZoneRow(
             zone=name,
@@ -34,6 +39,8 @@ async def get_zones(served: Served, time: ScanTime = None) -> list[ZoneRow]:
             time=stored.estimate.time if stored else None,
             status=stored.estimate.status if stored else None,
             demand=_flow(demand, z, unit.size) if demand else None,
+            forecast=forecast.get(name),
+            day_ahead=day_ahead.get(name),
             night_flow=_night_flow(nights[-1], z, unit.size) if nights else None,
             nights=_columns(nights, z, unit.size),
         )
@@ -67,6 +74,20 @@ async def get_zone_series(
     )
 
 
+async def _foreseen(served: ServedSite, time: datetime, ahead_s: int) -> dict[str, Flow]:
+    """By zone, what the scan so long before `time` made of it. That scan may have other zones."""
+    earlier = await served.scans.estimate(time - timedelta(seconds=ahead_s), ())
+    if earlier is None:
+        return {}
+    size = served.config.units.of(Quantity.ZONE_DEMAND).size
+    return {
+        name: _flow(forecast, z, size)
+        for forecast in earlier.estimate.forecasts
+        if forecast.ahead_s == ahead_s
+        for z, name in enumerate(earlier.layout.elements[Quantity.ZONE_DEMAND])
+    }
+
+
 def _made_for(
     times: Sequence[datetime], foreseen: Sequence[Foreseen], ahead_s: int, size: float
 ) -> Interval:
@@ -76,7 +97,7 @@ def _made_for(
     return Interval(value=value, lower=lower, upper=upper)
 
 
-def _flow(band: Band | Night, zone: int, size: float) -> Flow:
+def _flow(band: Band | Night | Forecast, zone: int, size: float) -> Flow:
     value, lower, upper = (number(a[zone], size) for a in (band.value, band.lower, band.upper))
     return Flow(value=value, lower=lower, upper=upper)
 

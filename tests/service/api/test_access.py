@@ -35,6 +35,7 @@ def service(tmp_path_factory):
     env = {f"MAINSIGHT_{role.upper()}_TOKENS": token for role, token in TOKENS.items()}
     env["MAINSIGHT_READ_TOKENS"] += f", {SECOND_READER}"
     env |= {"MAINSIGHT_ALLOWED_ORIGINS": f"{CONSOLE}:443/", "MAINSIGHT_LOG_LEVEL": "debug"}
+    env["MAINSIGHT_OPERATE_NAMES"] = "night desk"
     with serving(folder / "data", write_site(folder), env=env) as running:
         readings = [*row(0), *row(1), *row(1, ["P12"]), row(1)[0] | {"tag": "stray"}]
         running.http.post(f"{SITE}/readings", json=readings, headers=bearer("ingest"))
@@ -49,6 +50,14 @@ def service(tmp_path_factory):
     assert any("with 401" in line["message"] for line in lines)
     assert not any("exception" in line for line in lines)
     assert not any(token in running.log for token in (*TOKENS.values(), SECOND_READER, UNKNOWN))
+
+
+def test_a_token_is_told_what_it_may_do(service):
+    reader, operator = (
+        service.http.get("/v1/access", headers=bearer(t)).json() for t in ("read", "operate")
+    )
+    assert reader == {"roles": ["read"], "name": None, "tokens": True}
+    assert operator == {"roles": ["read", "operate"], "name": "night desk", "tokens": True}
 
 
 def test_every_route_asks_for_its_role_and_the_docs_say_so(service):

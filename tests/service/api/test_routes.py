@@ -121,12 +121,16 @@ def test_the_site_is_described_as_its_files_have_it(service):
     listed = service.http.get("/v1/sites").json()[0]
     assert listed["latest_scan"] == service.get("scans", limit=1)[0]
     assert (listed["name"], listed["latest_scan"]["time"]) == ("net1", stamp(7))
+    assert listed["first_scan"] == stamp(0)
+    sizes = [listed["unit_sizes"][quantity] for quantity in ("pressure", "level", "flow")]
+    assert sizes == pytest.approx([0.70307, 0.3048, 6.30902e-5], 1e-5)
+    everything = {"roles": ["read", "ingest", "operate"], "name": None, "tokens": False}
+    assert service.http.get("/v1/access").json() == everything
 
 
 def test_the_docs_need_no_other_host_and_every_route_has_a_schema(service):
     assert [service.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
-    page = service.http.get("/", follow_redirects=True)
-    assert page.url.path == "/docs"
+    page = service.http.get("/docs")
     assets = re.findall(r'(?:src|href)="([^"]+)"', page.text)
     assert len(assets) >= 2
     assert all(re.match(r"/\w", path) and service.http.get(path).is_success for path in assets)

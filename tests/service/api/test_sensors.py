@@ -2,7 +2,9 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from copy import copy
 from dataclasses import replace
+from datetime import timedelta
 
 import httpx
 import numpy as np
@@ -43,13 +45,18 @@ class Night:
             readings.values[0] = self.scans[min(n, 17)].values[0]
             readings.values[4] += 5
         self.estimates = rig.run(self.scans)
+        self.estimates[0] = replace(self.estimates[0], link_state=None)  # as once stored
         last = self.estimates[-1]
         known = replace(last.sensors[1], sigmas=-1.5, bias=0.001, redundancy=0.5, checkable=True)
         fits = last.sensors[0], known, *last.sensors[2:]
         self.estimates[-1] = replace(last, sensors=fits, chi_square=ChiSquare(9.5, 3, False))
         failed = Estimate(T0 + 26 * STEP, ScanStatus.FAILED, nights=last.nights, checks=last.checks)
         self.before_any_scan = [self.get(route) for route in ("sensors", "zones", "checks")]
+        yesterday = replace(self.estimates[3], time=last.time - timedelta(days=1))
         asyncio.run(self._commit([*self.estimates, failed]))
+        self.with_yesterday = copy(self)
+        self.with_yesterday.backend = Backend(folder / "longer")
+        asyncio.run(self.with_yesterday._commit([yesterday, *self.estimates[-2:]]))
 
     @asynccontextmanager
     async def _stores(self):
@@ -148,6 +155,44 @@ def test_an_estimate_lists_its_cut_off_nodes_whatever_is_asked_of_it(night):
     flows = night.get("estimates", 200, time=LAST, quantity="flow")
     assert (list(flows["quantities"]), flows["cut_off"]) == (["flow"], ["H"])
     assert night.get("estimates", 200, time=LAST, element="A")["cut_off"] == []
+
+
+def test_an_estimate_lists_its_closed_links_unless_it_was_stored_without_them(night):
+    def states(time, **query):
+        estimate = night.get("estimates", 200, time=time, **query)
+        return estimate["closed"], estimate["regulating"]
+
+    assert states(LAST) == states(LAST, quantity="level") == (["tail"], [])
+    assert states(LAST, element="ab") == ([], [])
+    assert states(T0.isoformat()) == states(FAILED) == (None, None)
+
+
+def test_a_zones_series_sets_each_forecast_at_the_time_that_it_is_for(night):
+    east = night.config.site.zones.names.index("east")
+    series = night.get("zones/series", 200, zone="east", **{"from": (T0 + STEP).isoformat()})
+    plain = night.get("series", 200, quantity="zone_demand", element="east")
+    assert (series["time"], series["upper"]) == (plain["time"][1:], plain["upper"][1:])
+    for key in ("value", "lower", "upper"):
+        made = [getattr(estimate.forecasts[0], key)[east] * 3600 for estimate in night.estimates]
+        assert series["forecast"][key] == pytest.approx(made)
+    assert series["day_ahead"]["value"] == [None] * 26
+    assert night.get("zones/series", 200, zone="east", to="2020-01-01")["forecast"]["value"] == []
+    assert "'east'" in night.get("zones/series", 422, zone="eats")["detail"]
+
+
+def test_a_zone_and_its_series_give_the_forecast_of_the_day_before(night):
+    east = night.config.site.zones.names.index("east")
+    row = night.with_yesterday.get("zones", 200, time=LAST)[east]
+    series = night.with_yesterday.get("zones/series", 200, zone="east", **{"from": LAST})
+    made = {
+        "day_ahead": night.estimates[3].forecasts[1],
+        "forecast": night.estimates[-2].forecasts[0],
+    }
+    for name, forecast in made.items():
+        expected = {key: getattr(forecast, key)[east] * 3600 for key in ("value", "lower", "upper")}
+        assert row[name] == pytest.approx(expected)
+        assert {key: column[0] for key, column in series[name].items()} == pytest.approx(expected)
+    assert night.get("zones", 200, time=LAST)[east]["day_ahead"] is None
 
 
 def test_the_files_rows_are_in_the_sites_units_and_hold_no_formula(night):
