@@ -1,0 +1,104 @@
+// Alarms: those that stand, those that are shelved, and all that have been.
+
+import { get } from "../base/api.js";
+import { alarmTitle } from "../base/badges.js";
+import { h, refresh } from "../base/dom.js";
+import { state, update, watch } from "../base/store.js";
+import { stamp } from "../base/times.js";
+import { followed, paced } from "../lists/pace.js";
+import { awaited, byPriority, choices, page, searchBox, tile, title } from "../lists/parts.js";
+import { LiveTable } from "../lists/table.js";
+import { alarmDetail } from "./detail.js";
+import { cells, COLUMNS } from "./rows.js";
+
+const MOST_PAST = 300;
+const NONE = { standing: "No alarm stands.", shelved: "No alarm is shelved.", history: "No alarm has been raised." };
+
+/** Fill `root` with the view. Returns what takes it down. */
+export function mount(root) {
+  const wish = { tab: "standing", matches: () => true };
+  let chosen = state.alarms.find(({ id }) => id === state.highlight?.alarm)?.id ?? null;
+  const head = h("header", { class: "list-head" });
+  const tabs = h("div", { class: "segmented", role: "group", "aria-label": "Show" });
+  const scope = h("p", { class: "list-scope muted clip" });
+  const past = followed({
+    ms: 3000,
+    subject: () => (wish.tab === "history" ? (state.time ?? "live") : null),
+    load: () => get("alarms", { to: state.time, limit: MOST_PAST }),
+    changed: () => drawing.now(),
+  });
+  const detail = alarmDetail((after) => {
+    const renewed = (alarm) => (alarm.id === after.id ? after : alarm);
+    past.data?.forEach((alarm, i, all) => (all[i] = renewed(alarm)));
+    update({ alarms: state.alarms.map(renewed) });
+    drawing.now();
+  });
+  const table = new LiveTable({
+    label: "Alarms",
+    columns: COLUMNS,
+    key: ({ id }) => id,
+    cells: (alarm) => cells(alarm, detail.acknowledge),
+    choose({ id }) {
+      chosen = id;
+      drawing.now();
+    },
+  });
+  const drawing = paced(300, draw);
+
+  function ask(change) {
+    Object.assign(wish, change);
+    past.renew();
+    draw(true);
+  }
+
+  function draw(afresh) {
+    const lists = {
+      standing: state.alarms.filter((alarm) => !alarm.shelved_until).sort(byPriority),
+      shelved: state.alarms.filter((alarm) => alarm.shelved_until).sort(byPriority),
+      history: past.data?.toReversed(),
+    };
+    const listed = lists[wish.tab];
+    const rows = (listed ?? []).filter((alarm) => wish.matches(alarmTitle(alarm), alarm.message, alarm.priority, ...alarm.tags));
+    chosen ??= rows[0]?.id ?? null;
+    const options = [["standing", "Standing", lists.standing.length], ["shelved", "Shelved", lists.shelved.length], ["history", "History"]];
+    refresh(tabs, choices(options, wish.tab, (tab) => ask({ tab })));
+    refresh(head, headline(lists.standing));
+    refresh(scope, scopeOf(wish.tab, listed));
+    const none = state.time ? "There was none at this time." : state.connection === "live" ? NONE[wish.tab] : "None is known, but the console is not connected.";
+    const notice = listed ? h("p", { class: "empty" }, listed.length ? "No alarm matches." : none) : awaited("the history", past.error);
+    table.show(rows, { chosen, notice, afresh });
+    detail.follow([...state.alarms, ...(past.data ?? [])].find(({ id }) => id === chosen));
+  }
+
+  const tools = [tabs, scope, searchBox("Find an alarm", (matches) => ask({ matches }))];
+  root.append(page("alarms", { head, tools, list: table.element, detail: detail.parts }));
+  const stop = watch(["alarms", "summary", "estimate", "time", "units", "access", "connection"], () => {
+    past.renew();
+    drawing.soon();
+  });
+  return () => {
+    stop();
+    for (const part of [drawing, past, detail]) part.stop();
+    root.replaceChildren();
+  };
+}
+
+function scopeOf(tab, listed) {
+  const cut = tab === "history" && listed?.length >= MOST_PAST ? `The newest ${MOST_PAST}; move the time back for older ones. ` : "";
+  if (!state.time) return cut;
+  const list = tab === "history" ? `Raised up to ${stamp(state.time)}` : `Standing at ${stamp(state.time)}`;
+  return [h("b", {}, `${list}.`), ` ${cut}Words and handling are the latest.`];
+}
+
+function headline(standing) {
+  const unseen = standing.filter((alarm) => !alarm.acknowledged).length;
+  const { flood, raised_lately: lately } = state.summary ?? {};
+  return [
+    title("Alarms", state.time ? `As at ${stamp(state.time)}, not now` : state.connection === "live" ? "Now" : "As last heard"),
+    tile("Standing", String(standing.length), standing.length ? `the most urgent is ${standing[0].priority}` : ""),
+    tile("Unacknowledged", String(unseen), ""),
+    flood
+      ? tile("Alarm flood, now", String(lately), "raised in ten minutes. Take the highest priorities first.", true)
+      : tile("Rate, now", String(lately ?? "–"), "raised in the last ten minutes"),
+  ];
+}

@@ -1,0 +1,72 @@
+// What a row of /sensors means, in an operator's words.
+
+import { state } from "../base/store.js";
+import { fixed, number, unit } from "../base/units.js";
+
+const STANDINGS = {
+  aside: { rank: 0, word: "Set aside" },
+  rejected: { rank: 1, word: "Rejected" },
+  missing: { rank: 2, word: "Missing" },
+  used: { rank: 3, word: "Used" },
+  check: { rank: 3, word: "Check sensor" },
+  unused: { rank: 3, word: "Not used" },
+  none: { rank: 4, word: "No result" },
+};
+const SETTINGS = { prv: "pressure", psv: "pressure", pbv: "pressure", fcv: "flow" };
+
+/** `{name, rank, word, why}`: what the scan did with the sensor. The lowest rank is the worst. */
+export function standing({ fit, use }) {
+  let name = fit?.verdict ?? "none";
+  if (fit?.set_aside) name = "aside";
+  else if (name === "unused" && !use) name = "check";
+  let why = fit?.reason?.replace(/^set aside until it behaves; /, "") ?? "";
+  if (fit?.verdict === "missing") why = "no good reading in this scan";
+  else if (name === "used" && fit.weight != null && fit.weight < 0.95) why = `with ${percent(fit.weight)} of its weight`;
+  return { name, why, ...STANDINGS[name] };
+}
+
+/** For `sort`: set aside, rejected, missing, and then by the size of the normalised residual. */
+export function worstFirst(a, b) {
+  const size = ({ fit }) => (fit?.sigmas == null ? -1 : Math.abs(fit.sigmas));
+  return standing(a).rank - standing(b).rank || size(b) - size(a);
+}
+
+function linkKind({ element }) {
+  return state.network.links.kind[state.network.linkIndex.get(element)];
+}
+
+/** The quantity whose unit its figures are in. */
+export function quantityOf(sensor) {
+  return sensor.kind === "setting" ? (SETTINGS[linkKind(sensor)] ?? "setting") : sensor.kind;
+}
+
+/** "Pressure at J12" */
+export function place({ kind, element }) {
+  const word = { flow: "in", status: "of", setting: "of", level: "of" }[kind] ?? "at";
+  return `${kind[0].toUpperCase()}${kind.slice(1)} ${word} ${element}`;
+}
+
+/** A reading or an estimate, with its unit; a status in words. */
+export function reading(sensor, value) {
+  if (value == null) return "–";
+  if (sensor.kind === "status" && (value === 0 || value === 1)) {
+    return (linkKind(sensor) === "pump" ? ["Stopped", "Running"] : ["Closed", "Open"])[value];
+  }
+  return `${number(quantityOf(sensor), value)} ${unit(quantityOf(sensor))}`.trim();
+}
+
+/** A difference of readings, with its sign and unit. */
+export function difference(sensor, value) {
+  if (value == null || sensor.kind === "status") return "–";
+  return `${signed(number(quantityOf(sensor), value))} ${unit(quantityOf(sensor))}`.trim();
+}
+
+/** "+1.2" of "1.2", but no sign on a zero. */
+export function signed(text) {
+  return /^[\d.,]*[1-9]/.test(text) ? `+${text}` : text;
+}
+
+/** "94%" of 0.94 */
+export function percent(share) {
+  return share == null ? "–" : `${fixed(100 * share)}%`;
+}
