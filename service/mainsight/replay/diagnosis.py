@@ -21,7 +21,7 @@ _OF_METERS = {AlarmKind.BAD_METER: "bad", AlarmKind.STALE_METER: "stuck or silen
 class Diagnosis:
     def __init__(self, config: SiteConfig) -> None:
         self._config = config
-        self._checks = check_scores(config.site)
+        self.checks = check_scores(config.site)
         self._suspect: dict[str, Counter[AlarmKind]] = {}  # scans under alarm, by tag
         self._bias: dict[
             int, float
@@ -33,7 +33,7 @@ class Diagnosis:
         self._night: Night | None = None
 
     def add(self, estimate: Estimate) -> None:
-        for check in self._checks:
+        for check in self.checks:
             check.add(estimate)
         self._standing = [alarm for alarm in estimate.alarms if alarm.cleared is None]
         self._cleared += len(estimate.alarms) - len(self._standing)
@@ -66,10 +66,10 @@ class Diagnosis:
             yield f"the chi-square test failed in {self._tests[False]:,} of {tested:,} scans"
 
     def check_lines(self) -> Iterator[str]:
-        for check in self._checks:
+        for check in self.checks:
             yield self._score_line(check.sensor.tag, check.quantity, check.score, "scans")
-        counts = Counter(check.quantity for check in self._checks)
-        for quantity, score in overall((c.quantity, c.score) for c in self._checks).items():
+        counts = Counter(check.quantity for check in self.checks)
+        for quantity, score in overall((c.quantity, c.score) for c in self.checks).items():
             if counts[quantity] > 1 and score.count:
                 yield self._score_line(f"all {quantity} checks", quantity, score, "readings")
 

@@ -11,6 +11,8 @@ from rich.progress import MofNCompleteColumn, Progress
 from mainsight.replay.loop import run_scans
 from mainsight.replay.stopping import stop_requests
 from mainsight.replay.summary import Summary
+from mainsight.report.page import report_html
+from mainsight.report.record import RunRecord
 from mainsight.tracker import Tracker
 from mainsight_adapters.files.results import ResultFolder
 from mainsight_adapters.files.site import SiteConfig, load_site
@@ -54,7 +56,7 @@ def replay_scans(
 ) -> int:
     """Returns the exit code. `held` says, once the scans have run, what readings there were."""
     with Tracker(config) as tracker, stop_requests() as stop:
-        summary = Summary(config)
+        summary, record = Summary(config), RunRecord(config)
         alarms: Sequence[Alarm] = ()
         folder = ResultFolder(out, config, parquet=parquet, inputs=inputs)
         with folder, _progress() as progress:
@@ -65,11 +67,14 @@ def replay_scans(
                     alarms = result.estimate.alarms
                     folder.write_alarms(alarm for alarm in alarms if alarm.cleared)
                     summary.add(result)
+                    record.add(result.estimate)
                     progress.advance(task)
                     if stop.signal is not None:
                         break
             finally:
                 folder.write_alarms(alarm for alarm in alarms if not alarm.cleared)
+        checks = [(c.sensor, c.quantity, c.score) for c in summary.diagnosis.checks]
+        folder.write_report(report_html(record, checks, len(recording)))
 
     # A tag that the terminal's code page cannot spell must not cost the summary.
     encoding = sys.stdout.encoding or "utf-8"

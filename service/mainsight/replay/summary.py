@@ -1,6 +1,5 @@
 """What a replay came to, in a few lines."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -8,13 +7,12 @@ from pathlib import Path
 
 from mainsight.replay.diagnosis import Diagnosis
 from mainsight.replay.loop import ScanResult
+from mainsight.report.reasons import Reasons
 from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.results import ScanStatus, Verdict
 
 _SHOWN = 3
-_REASONS_KEPT = 1000
-_FIGURE = re.compile(r"(?<![\w.])\d+(?:[.,:]\d+)*(?!\w)")
 
 
 class Summary:
@@ -22,11 +20,10 @@ class Summary:
         self.statuses: Counter[ScanStatus] = Counter()
         self._config = config
         self._times: list[datetime] = []  # the first and the last
-        self._reasons: Counter[str] = Counter()
-        self._first_wording: dict[str, str] = {}
+        self._reasons = Reasons()
         self._verdicts: Counter[Verdict] = Counter()
         self._rejected: Counter[str] = Counter()
-        self._diagnosis = Diagnosis(config)
+        self.diagnosis = Diagnosis(config)
         self._seconds = self._slowest = 0.0
 
     def add(self, result: ScanResult) -> None:
@@ -35,28 +32,21 @@ class Summary:
         self._times = [self._times[0] if self._times else estimate.time, estimate.time]
         self._seconds += result.seconds
         self._slowest = max(self._slowest, result.seconds)
-        # Reasons that differ only in their figures count as one.
-        for kind, reason in {_FIGURE.sub("#", r): r for r in estimate.reasons}.items():
-            if kind in self._reasons or len(self._reasons) < _REASONS_KEPT:
-                self._reasons[kind] += 1
-                if not self._first_wording.setdefault(kind, reason).startswith(
-                    ("such as ", reason)
-                ):
-                    self._first_wording[kind] = f"such as {self._first_wording[kind]}"
+        self._reasons.add(estimate.reasons)
         for sensor, fit in zip(self._config.site.sensors, estimate.sensors, strict=False):
             self._verdicts[fit.verdict] += 1
             if fit.verdict is Verdict.REJECTED:
                 self._rejected[sensor.tag] += 1
-        self._diagnosis.add(estimate)
+        self.diagnosis.add(estimate)
 
     def lines(self, held: str, files: Sequence[Path]) -> Iterator[str]:
         sections = {
             "Scans": self._scans(),
             "Readings": [held, *self._readings()],
-            "Sensors": self._diagnosis.sensor_lines(),
-            "Checks": self._diagnosis.check_lines(),
-            "Alarms": self._diagnosis.alarm_lines(),
-            "Nights": self._diagnosis.night_lines(),
+            "Sensors": self.diagnosis.sensor_lines(),
+            "Checks": self.diagnosis.check_lines(),
+            "Alarms": self.diagnosis.alarm_lines(),
+            "Nights": self.diagnosis.night_lines(),
             "Time": self._time(),
             "Results": map(str, files),
         }
@@ -68,8 +58,8 @@ class Summary:
         by_status = ", ".join(f"{self.statuses[status]:,} {status}" for status in ScanStatus)
         period = " to ".join(map(time_cell, self._times))
         yield f"{self.statuses.total():,} from {period}: {by_status}"
-        for kind, count in self._reasons.most_common(_SHOWN):
-            yield f"in {count:,}: {self._first_wording[kind]}"
+        for count, reason in self._reasons.commonest(_SHOWN):
+            yield f"in {count:,}: {reason}"
 
     def _readings(self) -> Iterator[str]:
         verdicts = self._verdicts

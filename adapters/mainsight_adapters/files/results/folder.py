@@ -38,10 +38,12 @@ class ResultFolder:
         self._config = config
         as_csv, as_parquet = folder / "estimates.csv", folder / "estimates.parquet"
         small = [folder / name for name in _HEADERS]
-        self.paths = (as_parquet if parquet else as_csv, *small)
+        self._report = folder / "report.html"
+        self.paths = (as_parquet if parquet else as_csv, *small, self._report)
+        whole = [as_csv, as_parquet, *small, self._report]
         try:
             with ExitStack() as opened:
-                _clear(folder, [as_csv, as_parquet, unfinished(as_parquet), *small], inputs)
+                _clear(folder, [*whole, unfinished(as_parquet), unfinished(self._report)], inputs)
                 self._estimates = (ParquetEstimates if parquet else CsvEstimates)(
                     self.paths[0], config
                 )
@@ -101,6 +103,12 @@ class ResultFolder:
         ]
         with self._writing():
             self._append("alarms.csv", rows)
+
+    def write_report(self, html: str) -> None:
+        """It takes its name only when whole, since a browser shows half a page without a word."""
+        with self._writing():
+            unfinished(self._report).write_text(html, encoding="utf-8", errors="replace")
+            unfinished(self._report).replace(self._report)
 
     def _forecast_rows(self, estimate: Estimate) -> Iterator[Sequence[object]]:
         time = time_cell(estimate.time)
