@@ -16,6 +16,8 @@ LONGEST = [
     "tests/core/diagnosis/bursts/test_watch.py",
     "tests/service/live/test_gate.py",
     "tests/service/failures/test_replicas.py",
+    "tests/service/console/test_link.py",
+    "tests/service/console/test_shell.py",
     "tests/service/api/test_live.py",
     "tests/service/test_server.py",
     "tests/service/test_mqtt.py",

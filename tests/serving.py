@@ -126,10 +126,10 @@ class Service:
 
 
 @contextmanager
-def launched(data, *sites, env=None):
+def launched(data, *sites, env=None, port=0):
     """The process and its log file. `sites` may hold options of `serve` too."""
     log = data.with_name(f"log-{time.monotonic_ns()}.txt")
-    command = [sys.executable, "-m", "mainsight", "serve", *sites, "--port", "0", "--data", data]
+    command = [sys.executable, "-m", "mainsight", "serve", *sites, f"--port={port}", "--data", data]
     with log.open("w") as file:
         process = subprocess.Popen(
             command,
@@ -150,8 +150,8 @@ def launched(data, *sites, env=None):
 
 
 @contextmanager
-def serving(data, *sites, env=None):
-    with launched(data, *sites, env=env) as (process, log):
+def serving(data, *sites, env=None, port=0):
+    with launched(data, *sites, env=env, port=port) as (process, log):
         service = Service(process, log)
         with closing(service.http):
             yield service

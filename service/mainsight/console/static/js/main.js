@@ -41,8 +41,7 @@ function run() {
       stopSite?.();
       stopSite = followSite(row, start, leave);
     }
-    if (time) seekNear(Date.parse(time));
-    else seek(null);
+    return time ? seekNear(Date.parse(time)) : seek(null);
   }
 
   function leave(why) {
@@ -52,11 +51,10 @@ function run() {
     signIn(why);
   }
 
-  go(readAddress());
   const parts = { strip: h("header"), banner: h("div"), view: h("main"), time: h("footer") };
   fill(app, Object.values(parts));
   const stops = [
-    keepAddress(go),
+    keepAddress(go), // first, since it chooses the site
     mountStrip(parts.strip, { chooseSite: (site) => go({ site }), signOut: () => leave() }),
     mountBanner(parts.banner),
     mountViews(parts.view),

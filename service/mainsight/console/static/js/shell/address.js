@@ -19,30 +19,32 @@ export function readAddress() {
   };
 }
 
-/** Keep the address to the store, and call `go` with one that the user brings. Returns its stop. */
+/** Call `go` with the address, now and when the user changes it, and keep it to the store. */
 export function keepAddress(go) {
   let timer = null;
-  let arrived = true; // tidying an address that the user brought is no step for Back
+  let going = 0;
 
-  function write() {
+  function write({ mayPush }) {
+    if (going || !state.site) return;
     const [here, there] = [readAddress(), { ...state, site: state.site.name, time: state.sought }];
     // A drag along the time bar is one step, too.
     const isStep = fragment({ ...here, time: here.time && "past" }) !== fragment({ ...there, time: there.time && "past" });
-    history[isStep && !arrived ? "pushState" : "replaceState"](null, "", fragment(there));
-    arrived = false;
+    history[isStep && mayPush ? "pushState" : "replaceState"](null, "", fragment(there));
   }
 
   function later() {
     clearTimeout(timer);
-    timer = setTimeout(write, SETTLE_MS);
+    timer = setTimeout(write, SETTLE_MS, { mayPush: true });
   }
 
-  function follow() {
-    arrived = true;
-    go(readAddress());
-    later();
+  async function follow() {
+    going += 1;
+    await go(readAddress());
+    going -= 1;
+    write({ mayPush: false }); // tidying an address that the user brought is no step for Back
   }
 
+  follow();
   const stop = watch(["site", "view", "selected", "sought"], later);
   window.addEventListener("hashchange", follow);
   return () => {
