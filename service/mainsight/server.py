@@ -16,6 +16,8 @@ from mainsight.live.parts import SiteParts
 from mainsight.live.replica import Replica
 from mainsight.live.site import LiveSite
 from mainsight.live.worker import Worker
+from mainsight.lookahead.outlooks import Outlooks
+from mainsight.lookahead.queue import Queue
 from mainsight.monitoring.metrics import Metrics
 from mainsight.onboarding.trial import try_out
 from mainsight.settings import ServiceSettings, load_settings
@@ -57,6 +59,8 @@ async def serve_sites(
         feed, live = await stack.enter_async_context(
             open_live(_url(settings.redis), database.deployment)
         )
+        queue = Queue(settings.look_ahead_limit_seconds, settings.max_what_ifs)
+        stack.push_async_callback(queue.close)
         sites = []
         for config in configs:
             name = config.site.name
@@ -87,6 +91,7 @@ async def serve_sites(
                 site.http.accept,
                 site.health,
                 store.details,
+                Outlooks(config, store.scans, queue),
             )
         if not server.should_exit:
             async with Replica(sites, SqlReplicas(database), settings.lease_seconds).running():

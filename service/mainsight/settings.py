@@ -70,6 +70,8 @@ class ServiceSettings(BaseSettings):
     max_connections: PositiveInt = 512  # HTTP, on each replica
     max_live_clients: PositiveInt = 400  # WebSocket, on each replica
     client_timeout_seconds: PositiveFloat = 30  # for a client that neither sends nor reads
+    max_what_ifs: PositiveInt = 4  # running or waiting, on each replica
+    look_ahead_limit_seconds: PositiveFloat = 300  # for one forecast or what-if
 
     log_format: Literal["text", "json"] | None = None  # None: text on a terminal, else JSON
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,16 +1,20 @@
 """One site's estimator, wired to EPANET. `serve` and `replay` both take their scans through it."""
 
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from typing import Self
 
 from threadpoolctl import ThreadpoolController
 
+from mainsight.lookahead.question import Question
 from mainsight_adapters.checkpoint import Checkpoints
 from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.errors import Fault, InputError, SolverError
 from mainsight_core.estimators.choice import refusals_of
 from mainsight_core.hydraulics.conditions import nominal_conditions
+from mainsight_core.lookahead.changes import Change
+from mainsight_core.lookahead.prospect import HEADLINES, Comparison, Foreseen, Prospect
 from mainsight_core.results import Estimate
 from mainsight_core.scan import Scanner, ScanState
 from mainsight_core.telemetry.readings import ScanReadings
@@ -26,7 +30,8 @@ class Tracker:
         site = config.site
         if refused := refusals_of(site):
             raise InputError(*(Fault(cause, str(config.path)) for cause in refused))
-        self._checkpoints = Checkpoints(site, config.model_path.read_bytes())
+        self._site, self._model = site, config.model_path.read_bytes()
+        self._checkpoints = Checkpoints(site, self._model)
         self._state, self._time_s = ScanState(), None
         self.notes: tuple[str, ...] = ()  # the parts of the checkpoint that no longer fit the site
         if checkpoint is not None:
@@ -69,6 +74,20 @@ class Tracker:
             self._state, estimate = self._scanner.scan(self._state, readings)
         self._time_s = round(readings.time.timestamp())
         return estimate
+
+    def look_ahead(self, hours: float = 24) -> Prospect:
+        """Run on from the last scan that was solved. Later scans are the same with or without."""
+        return Question(self._site, self._model, round(hours * 3600)).look_ahead(self._state)
+
+    def what_if(
+        self,
+        changes: Sequence[Change],
+        hours: float = 24,
+        quantities: Collection[Foreseen] = HEADLINES,
+    ) -> Comparison:
+        """The look ahead with and without some changes. Raises InputError if one cannot be made."""
+        question = Question(self._site, self._model, round(hours * 3600))
+        return question.what_if(self._state, changes, quantities)
 
     def checkpoint(self) -> bytes:
         """A Tracker that starts from these bytes goes on exactly as this one would."""

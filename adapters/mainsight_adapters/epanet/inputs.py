@@ -36,11 +36,7 @@ class Inputs:
 
     def write(self, conditions: Conditions, demand_m3s: FloatArray) -> None:
         handle, network, units = self._handle, self._network, self._network.units
-        changed = np.flatnonzero(demand_m3s != self._demand)
-        demands = (demand_m3s[changed] / units.flow_m3s).tolist()
-        for node, demand in zip((changed + 1).tolist(), demands, strict=True):
-            en.setbasedemand(handle, node, 1, demand)
-        self._demand = demand_m3s
+        self.write_demands(demand_m3s)
 
         changed = np.flatnonzero(conditions.roughness != self._roughness)
         values = (conditions.roughness[changed] / roughness_unit(network.formula, units)).tolist()
@@ -54,8 +50,16 @@ class Inputs:
         for (forward, back), loss_m in zip(self._breakers, conditions.extra_loss_m, strict=True):
             en.setlinkvalue(handle, forward, en.SETTING, (1 + max(loss_m, 0)) / units.pressure_m)
             en.setlinkvalue(handle, back, en.SETTING, (1 - min(loss_m, 0)) / units.pressure_m)
-        self._write_levels(conditions.tank_level_m)
+        self.write_levels(conditions.tank_level_m)
         self.write_commands(conditions.commands)
+
+    def write_demands(self, demand_m3s: FloatArray) -> None:
+        handle, units = self._handle, self._network.units
+        changed = np.flatnonzero(demand_m3s != self._demand)
+        demands = (demand_m3s[changed] / units.flow_m3s).tolist()
+        for node, demand in zip((changed + 1).tolist(), demands, strict=True):
+            en.setbasedemand(handle, node, 1, demand)
+        self._demand = demand_m3s
 
     def write_commands(self, commands: LinkCommands) -> None:
         links, old = self._network.links, self.commands
@@ -70,7 +74,7 @@ class Inputs:
                 en.setlinkvalue(self._handle, k + 1, en.STATUS, float(commands.mode[k]))
         self.commands = commands
 
-    def _write_levels(self, level_m: FloatArray) -> None:
+    def write_levels(self, level_m: FloatArray) -> None:
         tanks, foot = self._network.tanks, self._network.units.length_m
         for t, (low, high) in enumerate(self._level_limits):
             level = min(max(level_m[t] / foot, low), high)

@@ -23,12 +23,17 @@ from mainsight_core.network.topology import supplied_nodes
 from mainsight_core.timeline import WEEK_S
 
 # For valves that chatter: damp the steps, and let the flows settle between changes of state.
-_CAUTIOUS = {en.DAMPLIMIT: 0.1, en.CHECKFREQ: 10, en.MAXCHECK: 100, en.TRIALS: 200}
+CAUTIOUS = {en.DAMPLIMIT: 0.1, en.CHECKFREQ: 10, en.MAXCHECK: 100, en.TRIALS: 200}
 _RESTARTS = 2  # of stalled pumps, since starting one can stall another
 _NEVER_S = 2**30
 _WORST_FLOW_CHANGE = 1e-3  # EPANET's usual accuracy; a last trial that moves more is no solution
 _WORST_IN_PASSING = 0.05  # between scans, where the flows only carry the tanks along
 _STILL_WATER_M3S = 1e-4  # in a network that carries less, a relative flow change means nothing
+
+
+def on_the_clock(model_s: int) -> int:
+    """EPANET has no time before zero, so the same time of the week past every timer stands in."""
+    return model_s if model_s >= 0 else model_s % WEEK_S + 520 * WEEK_S
 
 
 class EpanetSolver:
@@ -101,7 +106,7 @@ class EpanetSolver:
             not held[c.link] or (c.mode == Mode.CLOSED) == shut[c.link] for c in self._controls
         ]
         self._run_controls(np.array(obeyed, dtype=bool))
-        now = start_s if start_s >= 0 else start_s % WEEK_S + 520 * WEEK_S  # past every timer
+        now = on_the_clock(start_s)
         end = now + end_s - start_s
         self._restart()
         could_open = ~shut | (self._network.controlled & ~held)
@@ -139,9 +144,9 @@ class EpanetSolver:
         self._write(conditions, supplied)
         with suppress(SolverError):
             return self._run()
-        usual = {option: en.getoption(self._handle, option) for option in _CAUTIOUS}
+        usual = {option: en.getoption(self._handle, option) for option in CAUTIOUS}
         try:
-            self._set_options(_CAUTIOUS)
+            self._set_options(CAUTIOUS)
             self._restart()
             self._write(conditions, supplied)
             return self._run()

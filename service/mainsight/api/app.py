@@ -7,7 +7,19 @@ from fastapi import APIRouter, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from mainsight.api import alarms, estimates, live, network, readings, scrape, sensors, status, zones
+from mainsight.api import (
+    alarms,
+    estimates,
+    forecast,
+    live,
+    network,
+    readings,
+    scrape,
+    sensors,
+    status,
+    what_if,
+    zones,
+)
 from mainsight.api.bodies import Bodies
 from mainsight.api.connections import ConnectionGuard
 from mainsight.api.origins import OriginGuard, allowed_origins
@@ -71,7 +83,7 @@ def _add_routes(app: FastAPI) -> None:
             503: {"model": Problem, "description": "The store failed; try again"},
         },
     )
-    for module in (readings, estimates, alarms, network, sensors, zones, live):
+    for module in (readings, estimates, alarms, network, sensors, zones, forecast, what_if, live):
         per_site.include_router(module.router)
     app.include_router(per_site)
     app.include_router(status.router)

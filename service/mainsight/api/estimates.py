@@ -1,7 +1,7 @@
 """The routes that read scans back."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -22,13 +22,9 @@ from mainsight.api.scan_lookup import refuse_absent
 from mainsight.api.schemas import (
     ElementSeries,
     EstimateMessage,
-    ForecastColumns,
-    ForecastStep,
     LatestEstimate,
-    Outlook,
     ScanRow,
     Staleness,
-    column,
 )
 from mainsight.api.served import Served, ServedSite
 from mainsight.api.staleness import Freshness
@@ -50,7 +46,7 @@ async def get_latest_estimate(
     """The newest scan, whatever its status."""
     time = (await served.scans.progress()).estimated
     text = await _estimate(served, time, quantity or (), element or ())
-    if time and (staleness := await _staleness(served, time, request)).stale:
+    if time and (staleness := await staleness_of(served, time, request)).stale:
         # Joined as text, since the scan is encoded once for all who ask.
         text = f"{staleness.model_dump_json()[:-1]},{text[1:]}"
     return Response(text, media_type="application/json")
@@ -105,40 +101,7 @@ async def get_scans(
     return [ScanRow.model_validate(summary, from_attributes=True) for summary in summaries]
 
 
-@router.get("/forecast")
-async def get_forecast(served: Served, request: Request) -> Outlook:
-    """Each zone's demand as the latest scan foresees it."""
-    stored = await served.scans.estimate(None, ())
-    if stored is None:
-        await refuse_absent(served, None)
-    estimate, unit = stored.estimate, served.config.units.of(Quantity.ZONE_DEMAND)
-    steps = [
-        ForecastStep(
-            ahead_minutes=forecast.ahead_s / 60,
-            time=estimate.time + timedelta(seconds=forecast.ahead_s),
-            quantities={
-                Quantity.ZONE_DEMAND: ForecastColumns(
-                    unit=unit.name,
-                    element=list(stored.layout.elements[Quantity.ZONE_DEMAND]),
-                    value=column(forecast.value, unit.size),
-                    lower=column(forecast.lower, unit.size),
-                    upper=column(forecast.upper, unit.size),
-                )
-            },
-        )
-        for forecast in estimate.forecasts
-    ]
-    return Outlook(
-        site=served.config.site.name,
-        time=estimate.time,
-        status=estimate.status,
-        reasons=list(estimate.reasons),
-        steps=steps,
-        **dict(await _staleness(served, estimate.time, request)),
-    )
-
-
-async def _staleness(served: ServedSite, latest: datetime, request: Request) -> Staleness:
+async def staleness_of(served: ServedSite, latest: datetime, request: Request) -> Staleness:
     freshness: Freshness = request.app.state.freshness
     reason = await freshness.why_stale(served, latest)
     if reason is None:

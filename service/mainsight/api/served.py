@@ -9,6 +9,7 @@ from starlette.requests import HTTPConnection
 
 from mainsight.api.messages import Messages
 from mainsight.live.health import SiteHealth
+from mainsight.lookahead.outlooks import Outlooks
 from mainsight.ports import AlarmStore, Feed, LiveState, ScanStore
 from mainsight_adapters.files.names import Names
 from mainsight_adapters.files.site import SiteConfig
@@ -30,6 +31,7 @@ class ServedSite:
     accept: Callable[[Sequence[Reading]], Awaitable[Intake]]  # stores them, and counts them
     health: Callable[[], Awaitable[SiteHealth]]  # never raises
     details: DetailStore | None = None  # without it, no running figures or sensor series are shown
+    outlooks: Outlooks | None = None  # without it, only zone demands are forecast
 
 
 async def _every_site(connection: HTTPConnection) -> Mapping[str, ServedSite]:

@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -29,16 +29,19 @@ class Pipe(Protocol):
     def close(self) -> None: ...
 
 
-def work(pipe: Pipe, scratch: str, limit_s: float) -> None:
-    """Answer (config, checkpoint) with notes or an error, then each ScanReadings with an Outcome.
+Answering = Callable[[Pipe, float], None]  # from the pipe, and the time limit of one answer
 
-    An unforeseen exception ends the process, since the tracker's state is then in doubt. It is
+
+def work(answering: Answering, pipe: Pipe, scratch: str, limit_s: float) -> None:
+    """The whole life of a supervised process.
+
+    An unforeseen exception ends the process, since its state is then in doubt. It is
     sent as text, and its traceback goes to the log.
     """
     _live_and_die_with_parent()
     tempfile.tempdir = scratch  # the parent clears it, even after a crash
     try:
-        _answer(pipe, limit_s)
+        answering(pipe, limit_s)
     except (EOFError, ConnectionError):
         return  # the parent has gone
     except InputError as error:
@@ -50,18 +53,19 @@ def work(pipe: Pipe, scratch: str, limit_s: float) -> None:
         pipe.send(MainsightError(f"{type(error).__name__}: {error}"))
 
 
-def _answer(pipe: Pipe, limit_s: float) -> None:
+def answer_scans(pipe: Pipe, limit_s: float) -> None:
+    """Answer (config, checkpoint) with notes, then each ScanReadings with an Outcome."""
     with loading():
         from mainsight.tracker import Tracker  # slow, and the parent imports this module too
 
     config, checkpoint = pipe.recv()
-    with _deadline(limit_s):
+    with deadline(limit_s):
         tracker = Tracker(config, checkpoint)
     with tracker:
         pipe.send(tracker.notes)
         while True:
             readings = pipe.recv()
-            with _deadline(limit_s):
+            with deadline(limit_s):
                 began = time.perf_counter()
                 estimate = tracker.scan(readings)
                 seconds = time.perf_counter() - began
@@ -70,7 +74,7 @@ def _answer(pipe: Pipe, limit_s: float) -> None:
 
 
 @contextmanager
-def _deadline(limit_s: float) -> Iterator[None]:
+def deadline(limit_s: float) -> Iterator[None]:
     """Past the limit, log where the work is stuck and exit, even from C code that holds the GIL."""
     faulthandler.dump_traceback_later(limit_s, exit=True, file=2)
     try:

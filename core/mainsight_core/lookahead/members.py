@@ -1,0 +1,67 @@
+"""The futures that are run: the estimate itself, and pairs that err from it either way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.demand.forecaster import MEMORY_S
+from mainsight_core.limits.interval import SIGMAS_95, model_draws
+from mainsight_core.lookahead.outset import Outset
+from mainsight_core.randomness import generator
+
+_ALL_DAY = 0.3  # the share of the demand error's variance that does not fade within the day
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    values: FloatArray  # (unknowns,): its model errors, which last
+    level_m: FloatArray  # (tanks,) at the start
+    zone_m3s: FloatArray  # (the plan's grid, zones)
+
+
+def central_member(outset: Outset) -> Member:
+    demand = np.array([forecast.value for forecast in outset.forecasts])
+    return Member(outset.memory.values, outset.memory.conditions.tank_level_m, demand)
+
+
+def erring_members(outset: Outset) -> list[Member]:
+    central, tanks = central_member(outset), outset.site.network.tanks
+    errors, demand = _model_errors(outset), _demand_errors(outset)
+    return [
+        Member(
+            central.values + sign * errors[:, pair],
+            (central.level_m + sign * errors[outset.unknowns.level, pair]).clip(
+                tanks.min_level_m, tanks.max_level_m
+            ),
+            (central.zone_m3s + sign * demand[:, :, pair]).clip(min=0),
+        )
+        for pair in range(errors.shape[1])
+        for sign in (1, -1)
+    ]
+
+
+def _model_errors(outset: Outset) -> FloatArray:
+    """(unknowns, pairs). These are the draws that the levels' errors were gathered from."""
+    u, memory = outset.unknowns, outset.memory
+    draws = model_draws(outset.site, u)[:, : outset.plan.pairs]
+    errors = outset.scales.sigmas(u)[:, None] * draws
+    errors[u.loss] = memory.loss_sigma_m[:, None] * draws[u.loss]
+    errors[u.level] = memory.level_errors_m[:, : outset.plan.pairs]
+    return errors
+
+
+def _demand_errors(outset: Outset) -> FloatArray:
+    """(grid, zones, pairs): as wide as the forecast's interval, and alike in nearby hours."""
+    grid_s, far = outset.plan.grid_s, outset.far_covariance
+    # Not seeded by the time, so that the intervals do not flicker from scan to scan.
+    rng = generator(outset.site.name, "look ahead")
+    all_day, *fresh = rng.standard_normal((len(grid_s) + 1, len(far), outset.plan.pairs))
+    passing = [fresh[0]]
+    for kept, new in zip(np.exp(-np.diff(grid_s) / MEMORY_S), fresh[1:], strict=True):
+        passing.append(kept * passing[-1] + np.sqrt(1 - kept**2) * new)
+    draws = np.sqrt(_ALL_DAY) * all_day + np.sqrt(1 - _ALL_DAY) * np.array(passing)
+    root = np.linalg.cholesky(far) / np.sqrt(np.diag(far))[:, None]
+    sigma = np.array([(f.upper - f.value) / SIGMAS_95 for f in outset.forecasts])
+    sigma[0] = sigma[1]  # the first step's demand is on its way to the first forecast
+    return np.asarray(sigma[:, :, None] * (root @ draws))

@@ -1,0 +1,84 @@
+"""What every run starts from: the last scan's fit, and the demands and patterns to come."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from mainsight_core.arrays import FloatArray
+from mainsight_core.demand import filter as demand_filter
+from mainsight_core.demand.beliefs import DemandModel, Forecast
+from mainsight_core.diagnosis.bursts.outflows import leaks_of
+from mainsight_core.errors import MainsightError
+from mainsight_core.estimation.memory import Memory
+from mainsight_core.estimation.parameters import Parameters
+from mainsight_core.estimation.scales import ErrorScales, unlearned_scales
+from mainsight_core.estimation.setup import _weights
+from mainsight_core.estimation.unknowns import Unknowns
+from mainsight_core.hydraulics.conditions import nominal_conditions
+from mainsight_core.lookahead.plan import Plan
+from mainsight_core.scan import Scanner, ScanState
+from mainsight_core.site import Site
+from mainsight_core.telemetry.sensors import SensorKind
+
+
+class NoOutset(MainsightError):
+    """There is no estimate to run from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outset:
+    site: Site
+    plan: Plan
+    time: datetime
+    memory: Memory
+    scales: ErrorScales
+    # One of each for every time of the plan's grid. The first "forecast" is the estimate.
+    parameters: tuple[Parameters, ...]
+    forecasts: tuple[Forecast, ...]
+    # (zones, zones): the covariance of the demand forecast's errors, at its first and last step
+    near_covariance: FloatArray
+    far_covariance: FloatArray
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.parameters[0].unknowns
+
+    def at(self, ahead_s: float) -> datetime:
+        return self.time + timedelta(seconds=ahead_s)
+
+    def on_grid(self, ahead_s: int) -> int:
+        """Which of the grid's times is the last at or before this."""
+        return int(np.searchsorted(self.plan.grid_s, ahead_s, side="right")) - 1
+
+
+def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
+    site, unknowns, memory, demand = scanner.site, scanner.unknowns, state.memory, state.demand
+    if memory is None or demand is None or demand.time_s != memory.time_s:
+        raise NoOutset("no scan has been solved since the site was set up or last edited")
+    leaks = leaks_of(state.watch.likely if state.watch else ())
+    metered = [s.index for s in site.sensors if s.kind is SensorKind.DEMAND and s.use]
+    free = np.full(len(site.network.tanks.node), np.nan)
+
+    def parameters_at(ahead_s: int) -> Parameters:
+        model_s = site.timeline.model_seconds(demand.time + timedelta(seconds=ahead_s))
+        nominal = nominal_conditions(site.network, model_s, site.closed, site.unknown_loss)
+        weights = _weights(site, nominal.demand_m3s, metered)
+        return Parameters(site, unknowns, nominal, weights, free, leaks)
+
+    model, now = scanner.demand_model, memory.values[unknowns.zone]
+    return Outset(
+        *(site, plan, demand.time, memory, state.scales or unlearned_scales()),
+        parameters=tuple(map(parameters_at, plan.grid_s)),
+        forecasts=(
+            Forecast(0, now, now, now),
+            *(demand_filter.forecast(model, demand, ahead_s) for ahead_s in plan.grid_s[1:]),
+        ),
+        near_covariance=_covariance(model, demand, plan.grid_s[1]),
+        far_covariance=_covariance(model, demand, plan.grid_s[-1]),
+    )
+
+
+def _covariance(model: DemandModel, state: demand_filter.DemandState, ahead_s: int) -> FloatArray:
+    then = demand_filter.step_forward(model, state, state.time + timedelta(seconds=ahead_s))
+    return demand_filter.prior_of(then).covariance

@@ -1,0 +1,1 @@
+"""The look ahead on demand, away from the scans and from the event loop."""
