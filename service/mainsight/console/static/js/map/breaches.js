@@ -9,8 +9,12 @@ import { bandOf, placesOf } from "./columns.js";
 export function breachesOf(state, quantity) {
   const { network, estimate, scenario } = state;
   const cut = scenario ? scenario.worst.cut_off : estimate?.cut_off;
-  const groups = [{ symbol: "cutOff", words: "cut off", nodes: placesOf(cut, network.nodeIndex) }];
-  if (!scenario) groups.push(...pastLimits(state, quantity));
+  const cutOff = (consumer) => placesOf(cut, network.nodeIndex).filter((n) => network.nodes.consumer[n] === consumer);
+  const groups = [
+    { symbol: "cutOff", words: "cut off", nodes: cutOff(true) },
+    ...(scenario ? [] : pastLimits(state, quantity)),
+    { symbol: "cutOff", words: "isolated", nodes: cutOff(false), harmless: true },
+  ];
   return groups.filter(({ nodes }) => nodes.length);
 }
 

@@ -15,8 +15,8 @@ export const MODES = {
   demand: { title: "Demand", quantity: "demand", geometric: true },
   chlorine: { title: "Chlorine", quantity: "chlorine" },
   age: { title: "Water age", quantity: "age" },
-  pressureDoubt: { title: "Uncertainty of pressure", quantity: "pressure", ...DOUBT },
-  flowDoubt: { title: "Uncertainty of flow", quantity: "flow", ...DOUBT },
+  pressureDoubt: { title: "Pressure, ± 95%", quantity: "pressure", ...DOUBT },
+  flowDoubt: { title: "Flow, ± 95%", quantity: "flow", ...DOUBT },
 };
 
 /**
@@ -54,7 +54,8 @@ function estimates(state, modeName) {
   const { kind } = state.network.nodes;
   const ranged = quantity === "flow" ? values : values.filter((_, n) => kind[n] === "junction");
   const key = JSON.stringify([state.network.site, modeName, unit(quantity)]);
-  return { title, quantity, doubt, values, scale: steadyScale(key, ranged, { ramp, geometric }) };
+  const scale = steadyScale(key, ranged, { ramp, geometric });
+  return { title, quantity, doubt, values, scale, extent: extentOf(ranged) };
 }
 
 function changes({ network, scenario }) {
@@ -62,7 +63,12 @@ function changes({ network, scenario }) {
   const size = convert("pressure", 1);
   const values = difference.map((change) => size * change);
   const scale = divergingScale(values, LEAST_CHANGE);
-  return { title: "Largest change in pressure", quantity: "pressure", signed: true, values, scale };
+  return { title: "Change in pressure", quantity: "pressure", signed: true, values, scale, extent: extentOf(values) };
+}
+
+function extentOf(values) {
+  const known = values.filter(Number.isFinite).sort();
+  return [known[0], known.at(-1)];
 }
 
 function byDiameter({ diameter }) {

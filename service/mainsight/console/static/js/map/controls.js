@@ -7,6 +7,7 @@ import { show } from "../base/navigate.js";
 import { update } from "../base/store.js";
 import { stamp } from "../base/times.js";
 import { amount } from "../base/units.js";
+import { count } from "../base/words.js";
 import { describeChange } from "./scene.js";
 
 const NAMED_CANDIDATES = 3;
@@ -49,7 +50,7 @@ export function zoomButtons({ zoom, fit }) {
 /** Says what is lit, and names the first few. */
 export function litCaption({ title, nodes, alarm, past }, { approach, dismiss }) {
   const size = alarm?.size != null && `about ${amount("flow", alarm.size)}`;
-  const count = `${nodes.length} ${nodes.length === 1 ? "candidate" : "candidates"}`;
+  const about = [past && "Not standing at this time", size, count(nodes.length, "candidate")];
   const first = nodes.slice(0, NAMED_CANDIDATES).map((id, i) =>
     h(
       "button",
@@ -68,7 +69,7 @@ export function litCaption({ title, nodes, alarm, past }, { approach, dismiss })
       h("b", { class: "clip" }, title),
       iconButton("Dismiss", icon("close"), dismiss),
     ),
-    h("p", { class: "muted" }, [past && "Not standing at this time", size, count].filter(Boolean).join(" · ")),
+    h("p", { class: "muted" }, about.filter(Boolean).join(" · ")),
     h("footer", null, first, h("button", { class: "link", onclick: approach }, "Zoom")),
   );
 }
@@ -91,7 +92,7 @@ export function layoutNotes({ layout }, { outliers }, showAll) {
     computed: "Schematic: the model has no coordinates",
     mixed: "Some nodes have no coordinates, and are drawn among their neighbours",
   };
-  const far = `${outliers} far-off ${outliers === 1 ? "node" : "nodes"}`;
+  const far = count(outliers, "far-off node");
   return [
     notes[layout] && h("p", null, notes[layout]),
     outliers > 0 && h("p", null, h("button", { class: "link", onclick: showAll }, `Show ${far}`)),

@@ -25,7 +25,7 @@ export function districtsOf(network, geometry) {
   owner.forEach((zone, i) => {
     if (zone < 0) return;
     const [column, row] = [i % side, Math.floor(i / side)];
-    districts[zone].cells.push([column + 0.5, row + 0.5, Math.sqrt(gap[i])]);
+    districts[zone].cells.push([column + 0.5, row + 0.5, Math.min(Math.sqrt(gap[i]), (0.5 * reach) / cell)]);
     if (owner[i - side] === zone || traced[i]) return;
     const { ring, area } = traceRing(owner, traced, side, column, row);
     if (area > 0) districts[zone].rings.push(smoothed(smoothed(ring)).map(toModel));
@@ -113,8 +113,8 @@ function smoothed(ring) {
 function openSpots(cells) {
   const [x, y] = [0, 1].map((axis) => cells.reduce((sum, c) => sum + c[axis], 0) / cells.length);
   return cells
-    .map((cell) => ({ cell, cost: 0.2 * Math.hypot(cell[0] - x, cell[1] - y) - cell[2] }))
+    .map((cell) => ({ cell, cost: 0.12 * Math.hypot(cell[0] - x, cell[1] - y) - cell[2] }))
     .sort((a, b) => a.cost - b.cost)
-    .slice(0, 200)
+    .filter((_, i) => i < 600 && i % 10 === 0)
     .map(({ cell }) => cell);
 }

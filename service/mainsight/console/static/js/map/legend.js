@@ -1,6 +1,7 @@
 // What the colours and the symbols mean.
 
 import { h } from "../base/dom.js";
+import { number, unconvert } from "../base/units.js";
 import { LETTERS, drawSymbol } from "./symbols.js";
 
 const SWATCH_PX = 22;
@@ -9,7 +10,7 @@ const swatches = new Map();
 
 /** The legend of a scene's colours, and the count of what is past a limit. `note` may be null. */
 export function legendOf({ colouring, breaches, network }, note) {
-  const { title, unit, scale, doubt, links, nodes, onLinks } = colouring;
+  const { title, unit, scale, extent, quantity, links, nodes, onLinks } = colouring;
   const gaps = onLinks
     ? links.includes(-1)
     : nodes.some((place, n) => place < 0 && network.nodes.kind[n] === "junction");
@@ -17,7 +18,8 @@ export function legendOf({ colouring, breaches, network }, note) {
     entry(item, h("b", null, ticks.format(past.length)), ` ${words}`),
   );
   if (scale && gaps) entries.push(entry({ symbol: "noValue" }, "no value"));
-  const units = doubt ? `± ${unit}, 95%` : unit;
+  // The end classes are open, so the extremes are given in figures.
+  const units = scale ? `${extent.map((end) => number(quantity, unconvert(quantity, end))).join(" to ")} ${unit}` : unit;
   return [
     h("div", { class: "map-legend-title" }, h("b", null, title), h("span", { class: "muted" }, units)),
     scale ? bar(scale, colouring.signed) : h("p", { class: "muted" }, "No estimate to show"),
@@ -47,12 +49,13 @@ export function keyOfSymbols() {
     group("Sensors", states("sensor", ["used", "check only", "missing", "rejected", "set aside"], { kind: "pressure" })),
     h("p", { class: "muted" }, letters.join(" · ")),
     group(
-      "Consumers",
+      "Junctions",
       entry({ symbol: "low" }, "low pressure"),
       entry({ symbol: "high" }, "high pressure"),
       entry({ symbol: "chlorine" }, "low chlorine"),
       entry({ symbol: "low", possibly: true }, "hollow: possibly"),
       entry({ symbol: "cutOff" }, "cut off"),
+      entry({ symbol: "cutOff", harmless: true }, "isolated: no alarm"),
       entry({ symbol: "candidate", rank: 2 }, "candidate, by rank"),
     ),
     h("p", { class: "muted" }, "Pipes are wider by diameter, or by flow when coloured by it. Zone outlines are drawn round the pipes, and are not surveyed."),

@@ -7,6 +7,7 @@ import { drawSymbol } from "./symbols.js";
 
 const ARROW_PX = { flow: 26, other: 64 }; // the shortest link that gets one
 const VALUE_SPACING_PX = 95;
+const PLANT_SPACING_PX = 12;
 const MOST_NAMED_PLANT = 16;
 const LONGEST_NAME = 24;
 
@@ -15,7 +16,8 @@ export function paintLabels(pen, view, scene, seen, marks, room) {
   const write = writer(pen, room);
   const plant = marks.filter(({ plant: isPlant, symbol }) => isPlant && symbol !== "pipe");
   const stores = plant.filter(({ type }) => type === "node");
-  const named = [plant, stores].find((some) => some.length <= MOST_NAMED_PLANT) ?? [];
+  const choices = view.spacing >= PLANT_SPACING_PX ? [plant, stores] : [stores];
+  const named = choices.find((some) => some.length <= MOST_NAMED_PLANT) ?? [];
   for (const { point, words } of scene.changes) {
     write(view.toScreen(point), 14, words, { colour: COLOURS.forecast, weight: 650, size: 12 });
   }
@@ -39,9 +41,9 @@ function writer(pen, room) {
     const width = pen.measureText(text).width + 4;
     const [across, down] = [gap + width / 2 + 1, gap + 8];
     const sides = [[across, 0], [-across, 0], [0, down], [0, -down]];
-    const corners = [[across - 2, -9], [across - 2, 9], [2 - across, -9], [2 - across, 9]];
-    const spots = (gap < 8 ? corners : sides).map(([dx, dy]) => [x + dx, y + dy]);
-    const at = room.claim(spots, width, 13);
+    const corners = [[across, -10], [across, 10], [-across, -10], [-across, 10]];
+    const spots = (gap < 8 ? corners : [...sides, ...corners.map(([dx, dy]) => [dx, 1.4 * dy])]).map(([dx, dy]) => [x + dx, y + dy]);
+    const at = room.claimClear(spots, width, 13);
     if (at) haloed(pen, text, at, colour);
   };
 }
@@ -63,7 +65,7 @@ function paintZoneNames(pen, view, { districts }, room) {
     const text = short(name).toUpperCase();
     const width = pen.measureText(text).width + 8;
     if (Math.sqrt(area) * view.scale < Math.max(44, 0.7 * width)) continue;
-    const at = room.claim(spots.map((spot) => view.toScreen(spot)), width, 18);
+    const at = room.claimClear(spots.map((spot) => view.toScreen(spot)), width, 18);
     if (at) haloed(pen, text, at, COLOURS.zone);
   }
   pen.restore();

@@ -18,12 +18,12 @@ export function paintMarks(pen, view, scene, room) {
   const size = Math.max(0.72, Math.min(1.15, 0.6 + view.spacing / 90));
   const candidates = inView(scene.candidates);
   const marks = [
-    ...placePins(inView(scene.pins), room),
-    ...placeCandidates(candidates, room),
+    ...placeCandidates(candidates, room, size),
     ...placePlant(inView(scene.plant), room, size),
     ...placeBreaches(view, scene, room, size),
-    ...placeSensors(inView(scene.sensors), room, size),
   ];
+  marks.push(...placeSensors(inView(scene.sensors), marks, room, size));
+  marks.push(...placePins(inView(scene.pins), marks, room));
   paintGlow(pen, view, candidates);
   for (const { anchor, at } of marks) {
     if (anchor[0] === at[0] && anchor[1] === at[1]) continue;
@@ -35,12 +35,13 @@ export function paintMarks(pen, view, scene, room) {
   return marks.filter(({ type, alarm }) => type || alarm);
 }
 
-function placeCandidates(candidates, room) {
+function placeCandidates(candidates, room, size) {
   return candidates.map((item) => {
     const { anchor, rank } = item;
     const spots = [anchor, ...around(anchor, 22).reverse()];
     const at = rank <= NUMBERED && room.claim(spots, rank === 1 ? 22 : 17);
-    return at ? { ...item, at, radius: 10 } : { ...item, rank: 0, at: anchor, radius: 5 };
+    if (at) return { ...item, at, radius: 10 };
+    return { ...item, rank: 0, at: anchor, radius: 4, size: size * (0.62 + 2.6 / Math.max(rank, NUMBERED)) };
   });
 }
 
@@ -53,7 +54,7 @@ function placePlant(plant, room, size) {
       anchor[0] - steps * 20 * size * Math.sin(angle),
       anchor[1] + steps * 20 * size * Math.cos(angle),
     ];
-    const at = room.claim([0, 1, -1, 2, -2].map(aside), 17 * size) ?? anchor;
+    const at = room.claim([0, 1, -1, 2, -2].map(aside), 19 * size) ?? anchor;
     return { ...item, at, size, radius: 11 * size };
   });
 }
@@ -61,7 +62,7 @@ function placePlant(plant, room, size) {
 /** Where they crowd, one symbol stands for its neighbours. The legend has the full count. */
 function placeBreaches(view, { breaches, geometry }, room, size) {
   const [marks, taken] = [[], new Set()];
-  for (const { symbol, possibly, nodes } of breaches) {
+  for (const { nodes, ...look } of breaches) {
     for (const n of nodes) {
       const point = geometry.points[n];
       const at = view.toScreen(point);
@@ -69,34 +70,39 @@ function placeBreaches(view, { breaches, geometry }, room, size) {
       if (!view.holds(at) || taken.has(cell)) continue;
       taken.add(cell);
       room.take(at, 10 * size);
-      marks.push({ symbol, possibly, at, anchor: at, size });
+      marks.push({ ...look, at, anchor: at, size });
     }
   }
   return marks;
 }
 
-function placeSensors(sensors, room, size) {
+function placeSensors(sensors, marks, room, size) {
+  const plant = marks.filter((mark) => mark.plant);
   const crowded = sensors.length > MOST_BUBBLES;
   const urgency = ({ condition }) => Number(!ORDINARY.has(condition));
   return sensors
     .sort((a, b) => urgency(b) - urgency(a))
     .map((item) => {
-      const { anchor } = item;
+      const anchor = plant.find(({ type, id }) => type === item.on.type && id === item.on.id)?.at ?? item.anchor;
       const full = urgency(item) ? Math.max(1, size) : Math.max(0.9, size);
       if (urgency(item) || !crowded) {
-        const spots = [...around(anchor, 15 * full), ...around(anchor, 24 * full)];
-        const at = room.claim(spots, 14 * full) ?? (urgency(item) && anchor);
-        if (at) return { ...item, at, size: full, radius: 8 * full };
+        const spots = [...around(anchor, 17 * full), ...around(anchor, 24 * full), ...around(anchor, 32 * full)];
+        const at = room.claimClear(spots, 14 * full) ?? (urgency(item) && anchor);
+        if (at) return { ...item, anchor, at, size: full, radius: 8 * full };
       }
       const at = room.claim([anchor, ...around(anchor, 11)], 6);
-      return at && { ...item, at, size: 0.42, radius: 3.5, bare: true };
+      return at && { ...item, anchor, at, size: 0.42, radius: 3.5, bare: true };
     })
     .filter(Boolean);
 }
 
+/** It fades down the ranks, so the eye goes to the first. */
 function paintGlow(pen, view, candidates) {
-  const radius = Math.max(14, Math.min(34, 0.6 * view.spacing));
-  const glow = new Path2D();
-  for (const { anchor } of candidates) glow.addPath(disc(radius, ...anchor));
-  paint(pen, glow, "rgba(224, 89, 11, 0.12)", null);
+  const radius = Math.max(26, Math.min(80, 1.5 * view.spacing));
+  for (const { anchor, rank } of candidates.slice(0, 3 * NUMBERED)) {
+    const glow = pen.createRadialGradient(...anchor, 0, ...anchor, radius);
+    glow.addColorStop(0, `rgba(240, 120, 40, ${0.9 / (2 + rank)})`);
+    glow.addColorStop(1, "rgba(240, 120, 40, 0)");
+    paint(pen, disc(radius, ...anchor), glow, null);
+  }
 }

@@ -4,7 +4,7 @@ import { COLOURS } from "./palette.js";
 import { disc, paint } from "./symbols.js";
 
 const GRADIENT_PX = 24;
-const JUNCTION_SPACING_PX = 20;
+const JUNCTION_SPACING_PX = 26;
 
 /** The width on screen of a pipe of the usual diameter. */
 export function pipeWidth(view) {
@@ -33,7 +33,7 @@ export function districtPath(view, { rings }) {
 export function paintNetwork(pen, view, scene, seen) {
   pen.lineJoin = "round";
   for (const district of scene.districts) {
-    paint(pen, districtPath(view, district), COLOURS.district, COLOURS.ground, 3);
+    paint(pen, districtPath(view, district), COLOURS.district, COLOURS.ground, 4);
   }
   paintLinks(pen, view, scene, seen.links);
   if (!scene.colouring.links) paintDemands(pen, view, scene, seen.nodes);
@@ -47,7 +47,8 @@ function paintLinks(pen, view, { geometry, colouring, plant }, visible) {
   const [usual, coloured] = [pipeWidth(view), scale && links];
   let style = null;
   // One stroke for each link: a software rasteriser is far slower over one great path.
-  for (const k of coloured ? [...visible].sort((a, b) => links[a] - links[b]) : visible) {
+  const depth = (k) => (closed.has(k) ? -2 : coloured ? links[k] : 0);
+  for (const k of [...visible].sort((a, b) => depth(a) - depth(b))) {
     const path = geometry.paths[k];
     const dotted = closed.has(k) || (coloured && links[k] < 0);
     const width = usual * (dotted || !coloured ? 0.65 : widths[k]);
@@ -63,7 +64,7 @@ function paintLinks(pen, view, { geometry, colouring, plant }, visible) {
       pen.strokeStyle = style = colour;
       pen.setLineDash(dotted ? [3, 3] : []);
     }
-    pen.lineCap = width > 2 && !dotted ? "round" : "butt";
+    pen.lineCap = width > 1.5 && !dotted ? "round" : "butt";
     pen.lineWidth = width;
     pen.beginPath();
     trace(pen, view, path);

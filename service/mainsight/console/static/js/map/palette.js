@@ -1,7 +1,7 @@
 // The map's colours. Each ramp darkens steadily, so it reads without telling hues apart.
 
 export const RAMPS = {
-  water: ["#a3c4b4", "#72aeac", "#4b92a6", "#3b7199", "#334e80", "#232a54"],
+  water: ["#98bfae", "#6caba9", "#4b92a6", "#3b7199", "#334e80", "#232a54"],
   doubt: ["#bdb7c4", "#a693b2", "#8d6f9b", "#714c7d", "#4f2c56", "#2f1733"],
   fall: ["#d9b77e", "#b57c2e", "#6b3d0a"],
   rise: ["#93bcd4", "#4787b5", "#17457a"],
@@ -9,7 +9,7 @@ export const RAMPS = {
 
 export const COLOURS = {
   ground: "#e9ebee",
-  district: "#f8f9fa",
+  district: "#fafbfc",
   paper: "#ffffff",
   pipe: "#b9c0c7",
   unknown: "#9aa1a9",

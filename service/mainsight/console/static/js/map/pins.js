@@ -3,18 +3,19 @@
 import { alarmTitle, priorityBadge } from "../base/badges.js";
 import { h, refresh } from "../base/dom.js";
 import { showAlarm } from "../base/navigate.js";
+import { around } from "./room.js";
 
-const LIFT_PX = 26;
 const NAMED = new Set(["critical", "high"]);
 const MOST_NAMED = 4;
 
-/** Gives each pin a free place above its point, as `{alarm, at, anchor, named}`. */
-export function placePins(pins, room) {
-  return pins.map(({ alarm, anchor }, i) => {
+/** Gives each pin a free place by its element's mark, as `{alarm, at, anchor, named}`. */
+export function placePins(pins, marks, room) {
+  return pins.map(({ alarm, type, id, anchor: own }, i) => {
+    const anchor = marks.find((mark) => mark.type === type && mark.id === id)?.at ?? own;
     const named = i < MOST_NAMED && NAMED.has(alarm.priority);
     const width = named ? Math.min(220, 36 + 6.6 * alarmTitle(alarm).length) : 24;
-    const spots = [1, 2, -1, 3, -2].map((steps) => [anchor[0], anchor[1] - steps * LIFT_PX]);
-    return { alarm, anchor, named, at: room.claim(spots, width, 24) ?? spots[0] };
+    const spots = [14, 26, 44].flatMap((gap) => around(anchor, gap + width / 2, gap + 12));
+    return { alarm, anchor, named, at: room.claimClear(spots, width, 24) ?? spots[0] };
   });
 }
 

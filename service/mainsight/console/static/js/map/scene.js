@@ -18,7 +18,7 @@ const CHANGES = {
 /** A what-if's scene has no sensors, alarms or states, since those are of the live network. */
 export function sceneOf(state, { geometry, districts }, mode, lit) {
   const { network, scenario } = state;
-  const placed = (item) => ({ ...item, point: pointOf(state, geometry, item) });
+  const placed = (item) => ({ ...item, point: pointOf(state, geometry, item.on ?? item) });
   const found = (items) => items.map(placed).filter(({ point }) => point);
   const turned = (item) => (item.type === "link" ? geometry.middles[item.index].angle : 0);
   const colouring = colouringOf(state, geometry, mode);
@@ -28,7 +28,7 @@ export function sceneOf(state, { geometry, districts }, mode, lit) {
     symbol: "sensor",
     kind: sensor.kind,
     condition: sensorCondition(sensor),
-    point: pointOf(state, geometry, { type: elementType(sensor), id: sensor.element }),
+    on: { type: elementType(sensor), id: sensor.element },
   }));
   const candidates = lit?.nodes ?? [];
   return {
@@ -39,7 +39,7 @@ export function sceneOf(state, { geometry, districts }, mode, lit) {
     flow: scenario ? null : bandOf(state, "flow"),
     breaches: breachesOf(state, colouring.quantity),
     plant: found(plantOf(state).map((item) => ({ ...item, plant: true, angle: turned(item) }))),
-    sensors: sensors.filter(({ point }) => point),
+    sensors: found(sensors),
     candidates: found(candidates.map((id, i) => ({ type: "node", id, symbol: "candidate", rank: i + 1 }))),
     pins: found((scenario ? [] : [...state.alarms].sort(byUrgency)).flatMap(placesOfAlarm)),
     changes: found((scenario?.changes ?? []).map(describeChange)),

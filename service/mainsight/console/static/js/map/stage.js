@@ -82,13 +82,14 @@ export class Stage {
 
   #drawBitmap() {
     const { scene } = this;
-    const { boxes, points } = scene.geometry;
+    const { boxes, paths, points } = scene.geometry;
     const view = this.camera.widened(MARGIN_PX);
-    const [pen, room] = [penOf(this.#bitmap, view), new Room()];
+    const pen = penOf(this.#bitmap, view);
     const seen = {
       links: [...boxes.keys()].filter((k) => view.meets(boxes[k])),
       nodes: [...points.keys()].filter((n) => view.holds(view.toScreen(points[n]))),
     };
+    const room = new Room(view, seen.links.map((k) => paths[k]));
     pen.save();
     paintNetwork(pen, view, scene, seen);
     const marks = paintMarks(pen, view, scene, room);

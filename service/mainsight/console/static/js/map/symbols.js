@@ -55,7 +55,6 @@ const IMPELLER = shape("M-3-4.6 5.2 0-3 4.6z");
 const STOP = shape("M-3-3H3V3H-3z");
 const BOW = shape("M-8-5.5 8 5.5V-5.5L-8 5.5z");
 const HALF_BOW = shape("M0 0 8 5.5V-5.5z");
-const ACTUATOR = shape("M0 0V-7M-3.5-7a3.5 3.5 0 0 1 7 0z");
 const BAR = shape("M0-8V8");
 const SHORT_BAR = shape("M0-5V5");
 const CROSS = shape("M-3.5-3.5l7 7m0-7l-7 7");
@@ -99,17 +98,16 @@ const SYMBOLS = {
     paint(pen, BASIN_WATER, water, null);
     paint(pen, BASIN, null, plant);
   },
-  pump(pen, { condition }) {
+  pump(pen, { condition, angle = 0 }) {
     outline(pen, disc(8.5), condition, condition === "running" ? plant : paper);
-    if (condition === "stopped") paint(pen, STOP, plant, null);
-    else paint(pen, IMPELLER, paper, condition ? null : unknown, 1);
+    if (condition !== "stopped") return paint(pen, IMPELLER, paper, condition ? null : unknown, 1);
+    pen.rotate(-angle);
+    paint(pen, STOP, plant, null);
   },
   valve(pen, { condition }) {
     outline(pen, BOW, condition, condition === "closed" ? plant : paper);
     if (condition === "closed") paint(pen, BAR, null, plant, 2);
-    if (condition !== "regulating") return;
-    paint(pen, HALF_BOW, plant, null);
-    paint(pen, ACTUATOR, paper, plant, 1.2);
+    if (condition === "regulating") paint(pen, HALF_BOW, plant, null);
   },
   pipe(pen) {
     paint(pen, SHORT_BAR, null, paper, 6);
@@ -130,9 +128,9 @@ const SYMBOLS = {
     paint(pen, disc(rank === 1 ? 11 : 8.5), high, paper, 1.6);
     letter(pen, String(rank), paper, rank === 1 ? 13 : 10.5);
   },
-  cutOff(pen) {
+  cutOff(pen, { harmless }) {
     paint(pen, CROSS, null, paper, 5);
-    paint(pen, CROSS, null, critical, 2.2);
+    paint(pen, CROSS, null, harmless ? unknown : critical, harmless ? 1.4 : 2.4);
   },
   low: limit(DOWN, high),
   high: limit(UP, high),
