@@ -61,7 +61,7 @@ export function mount(root) {
       tiles.forEach((tile) => tile.write(forecast));
       drawing.soon();
     }),
-    watch(["forecast", "time", "estimate", "stale", "connection"], () => {
+    watch(["forecast", "forecastFault", "time", "estimate", "stale", "connection"], () => {
       const forecast = shown();
       refresh(words, heading(forecast), forecast ? [doubts(forecast), warnings(forecast)] : absence());
     }),

@@ -32,17 +32,14 @@ export function heading(forecast) {
 
 /** Why there is nothing to show. */
 export function absence() {
-  const { time, estimate, forecast, connection } = state;
+  const { time, estimate, forecast, forecastFault, connection } = state;
   let text = "Working out the forecast…";
   if (time !== null) text = "The look ahead runs from the latest scan. Go back to Live to see it.";
   else if (forecast) text = `The scan of ${stamp(forecast.time)} gave no forecast: ${forecast.reasons.join("; ") || "no reason was given"}.`;
   else if (connection === "lost") text = "There is no forecast, since the service cannot be reached.";
+  else if (forecastFault) text = `There is no forecast: ${forecastFault}.`;
   else if (!estimate) text = "There is no forecast until the first scan has run.";
   return h("p", { class: "card empty" }, text);
-}
-
-function reach({ steps }) {
-  return steps.at(-1).ahead_minutes;
 }
 
 // Without tank levels and pressures, an empty list of events says nothing.
@@ -69,15 +66,14 @@ export function doubts(forecast) {
 export function warnings(forecast) {
   const { events = [], time } = forecast;
   const known = hydraulic(forecast).at(-1)?.ahead_minutes;
-  if (!events.length && !known) return h("p", { class: "card" }, "Warnings cannot be given without levels and pressures.");
-  const period = `in the next ${span(60 * (known ?? reach(forecast)))}`;
+  if (!known) return h("p", { class: "card" }, "Warnings cannot be given without levels and pressures.");
+  const period = `in the next ${span(60 * known)}`;
   if (!events.length) {
     const detail = "No tank empties, no consumer loses supply, and no pressure falls below its limit, within the 95% interval.";
     return h("section", { class: "card ahead-clear" }, icon("check"), h("h2", {}, `No warnings ${period}`), h("p", { class: "muted" }, detail));
   }
   const row = (event) => {
-    const type = event.node || event.kind === "tank_empty" ? "node" : "zone";
-    const id = event.node ?? event.subject;
+    const [type, id] = event.node ? ["node", event.node] : ["zone", event.subject];
     return h(
       "li",
       { class: event.certainty },

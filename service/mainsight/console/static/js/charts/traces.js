@@ -86,7 +86,7 @@ export function readingTraces(readings, { times: [from, to], values: [low, high]
     });
   }
   const bad = ink("--high");
-  const size = used.x.length > width ? 2 : used.x.length > width / 6 ? 3 : 4.5;
+  const size = used.x.length > width / 4 ? 2.5 : used.x.length > width / 8 ? 3.5 : 4.5;
   return [
     ["readings", used, { size, color: ink("--measured") }],
     ["rejected", rejected, { size: 6, symbol: "x-thin", line: { width: 1.5, color: bad } }],

@@ -29,9 +29,10 @@ export function legendKeys({ bands, readings, limits, unit, compact }, traces, [
   }
   if (drawn.has("rejected")) keys.push(key("rejected", "Rejected"));
   if (drawn.has("above") || drawn.has("below")) keys.push(key("pinned", "Rejected, off the scale"));
-  for (const { name, value } of compact ? [] : limits) {
-    const where = value < low ? ", below the chart" : value > high ? ", above the chart" : "";
-    keys.push(key("limit", `${name} ${+value.toPrecision(4)} ${unit}${where}`));
+  for (const outside of compact ? [] : [false, true]) {
+    const some = limits.filter(({ value }) => (value < low || value > high) === outside);
+    const text = some.map(({ name, value }) => `${name} ${+value.toPrecision(4)} ${unit}`).join(", ");
+    if (text) keys.push(outside ? h("span", {}, `Off the chart: ${text}`) : key("limit", text));
   }
   return keys;
 }

@@ -19,7 +19,7 @@ export function consequences(answer) {
     if (before && before.certainty === event.certainty && eventWhen(before, time) === eventWhen(event, time)) unchanged += 1;
     else {
       const without = before ? `Without the change: ${before.certainty}, ${eventWhen(before, time)}.` : "Not without the change.";
-      const where = event.node ? `First at ${event.node}. ` : "";
+      const where = event.kind === "low_pressure" ? `Lowest at ${event.node}. ` : "";
       lines.push({ text: `${eventTitle(event)} ${eventWhen(event, time)}`, detail: where + without, grave: !before || worse(event, before) });
     }
   }

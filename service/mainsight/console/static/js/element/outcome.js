@@ -49,7 +49,7 @@ function comparison(answer, quantity, title) {
   const both = (element) => [answer.baseline, answer.scenario].map(({ steps }) => stepSeries(steps, quantity, element));
   const moves = (answer.baseline.steps[0]?.quantities[quantity]?.element ?? []).map((element) => {
     const [before, after] = both(element).map((series) => series.value);
-    return [element, Math.max(0, ...after.map((value, i) => Math.abs(value - before[i])))];
+    return [element, Math.max(0, ...after.map((value, i) => Math.abs((value ?? 0) - (before[i] ?? 0))))];
   });
   if (!moves.length) return null;
   moves.sort((a, b) => b[1] - a[1]);

@@ -42,7 +42,9 @@ export function presentValue(quantity, element, past) {
   const limited = limits.low != null;
   const ends = quantity === "level" ? [0, limits.high] : limited ? [0, limits.low, 1.1 * (limits.high ?? 2 * now.value)] : [];
   const [min, max] = bounds([...ends, now.lower, now.value, now.upper, ...(limited ? [] : (past?.value ?? []))]);
-  const scale = limited ? (quantity === "level" ? "Empty to full" : "Against its limits") : "Range in this period";
+  const given = [limits.low, limits.high].filter(Number.isFinite);
+  const scale = !limited ? "This period" : quantity === "level" ? "Range" : given.length > 1 ? "Limits" : "Limit";
+  const reach = `${scale} ${(limited ? given : [min, max]).map((end) => number(quantity, end)).join(" to ")}`;
   const figure = (name, text) => h("div", {}, h("dt", {}, name), h("dd", {}, text));
   return h(
     "div",
@@ -61,10 +63,9 @@ export function presentValue(quantity, element, past) {
     ),
     h(
       "div",
-      { class: "element-range", title: scale },
-      h("small", {}, number(quantity, min)),
-      rangeBar({ ...now, min, max, limits, label: scale }),
-      h("small", {}, number(quantity, max)),
+      { class: "element-range" },
+      rangeBar({ ...now, min, max, limits }),
+      h("small", {}, reach),
     ),
   );
 }
