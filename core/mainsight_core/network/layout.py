@@ -57,15 +57,23 @@ def _laid_out(graph: sparse.csr_array) -> FloatArray:
     xy += 0.1 * generator("", "layout").standard_normal(xy.shape)
 
     # So each node then moves, again and again, to the mean of where the others would have it.
-    links = graph.tocoo()
-    own = np.concatenate([links.row, np.repeat(np.arange(count), len(landmarks))])
-    other = np.concatenate([links.col, np.tile(landmarks, count)])
-    wanted = np.concatenate([links.data, far.ravel()])
-    weight = np.where(wanted > 0, 1 / wanted.clip(min=0.1) ** 2, 0)
-    weight[links.nnz :] *= np.sqrt(count / len(landmarks))  # a landmark stands for many nodes
-    mean = sparse.csr_array((weight / np.bincount(own, weight)[own], (own, np.arange(len(own)))))
-    point = xy[:, 0] + 1j * xy[:, 1]
+    links, far = graph.tocoo(), np.ascontiguousarray(far, np.float32)
+    link_weight = _weight(links.data)
+    far_weight = _weight(far) * (count / len(landmarks)) ** 0.5  # a landmark stands for many nodes
+    total = np.bincount(links.row, link_weight, count) + far_weight.sum(axis=1)
+    by_link = sparse.csr_array((link_weight, (links.row, np.arange(links.nnz))), (count, links.nnz))
+    far_push = far_weight * far
+    # Single precision is ample for a picture, and each round passes over nodes times landmarks.
+    point = (xy[:, 0] + 1j * xy[:, 1]).astype(np.complex64)
     for _ in range(_ROUNDS):
-        gap = point[own] - point[other]
-        point = (point + 3 * (mean @ (point[other] + gap * wanted / abs(gap).clip(min=1e-9)))) / 4
-    return np.column_stack([point.real, point.imag])
+        gap = point[links.row] - point[links.col]
+        wanted = by_link @ (point[links.col] + gap * links.data / abs(gap).clip(min=1e-9))
+        marks = point[landmarks]
+        gaps = point[:, None] - marks
+        wanted += far_weight @ marks + (gaps * (far_push / abs(gaps).clip(min=1e-9))).sum(axis=1)
+        point = ((point + 3 * wanted / total) / 4).astype(np.complex64)
+    return np.column_stack([point.real, point.imag]).astype(float)
+
+
+def _weight(distance: FloatArray) -> FloatArray:
+    return np.asarray((distance > 0) / distance.clip(min=0.1) ** 2)
