@@ -30,7 +30,8 @@ class Timeline:
 
     def in_words(self, time: datetime) -> str:
         """For an operator. The zone's name tells the two passes of a repeated hour apart."""
-        return f"{time.astimezone(self.zone):%Y-%m-%d %H:%M %Z}"
+        local = time.astimezone(self.zone)
+        return f"{local:%a} {local.day} {local:%b %H:%M %Z}"
 
     def model_seconds(self, time: datetime) -> int:
         """Seconds since the model's time zero by the wall clock, which consumers live by."""

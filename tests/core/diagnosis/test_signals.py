@@ -130,7 +130,7 @@ def test_a_noisy_logger_that_sticks_is_set_aside_until_it_moves_and_again_next_t
     assert watch.named == watch.rejected == [*range(104, 130), *range(164, 180)]
     (finding,) = {f for scan in range(104, 130) for f in watch.findings[scan]}
     assert (finding.kind, finding.subject) == ("stale_meter", "P")
-    assert "2026-01-06 01:00 UTC" in finding.message
+    assert "Tue 6 Jan 01:00 UTC" in finding.message
 
 
 @pytest.mark.parametrize(("live", "within"), [(6, 24), (12, 8), (100, 7)])
@@ -190,9 +190,7 @@ def test_a_regular_sensor_is_silent_after_five_scans_in_each_outage(rig):
     values[20:22] = values[60:100] = values[140:150] = NAN
     watch = Watch(rig, "P", values)
     assert watch.named == [*range(64, 100), *range(144, 150)]
-    assert (
-        "P is silent: no good reading since 2026-01-05 14:45 UTC" in watch.findings[64][0].message
-    )
+    assert "P is silent: no good reading since Mon 5 Jan 14:45 UTC" in watch.findings[64][0].message
 
 
 @pytest.mark.parametrize(("every", "reports", "within"), [(4, 30, 12), (96, 5, 400)])
@@ -235,4 +233,4 @@ def test_a_stuck_reading_is_rejected_in_the_scan_across_a_restart(tmp_path):
     with Tracker(rig.config, checkpoint) as tracker:
         fit = [tracker.scan(readings) for readings in scans[20:]][-1].sensors[0]
     assert fit.verdict == "rejected"
-    assert fit.reason == "its value has not changed since 2026-01-05 04:15 UTC"
+    assert fit.reason == "its value has not changed since Mon 5 Jan 04:15 UTC"
