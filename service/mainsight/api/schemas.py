@@ -120,25 +120,6 @@ class ScanRow(BaseModel):
     seconds: float
 
 
-class ForecastColumns(Interval):
-    unit: str
-    element: list[str]
-
-
-class ForecastStep(BaseModel):
-    ahead_minutes: float
-    time: AwareDatetime = Field(description="The time that is forecast")
-    quantities: dict[Quantity, ForecastColumns]
-
-
-class Outlook(Staleness):
-    site: str
-    time: AwareDatetime = Field(description="The scan that made the forecast")
-    status: ScanStatus
-    reasons: Reasons
-    steps: list[ForecastStep] = Field(description="Nearest first; none if the scan failed")
-
-
 class Fit(BaseModel):
     time: AwareDatetime
     verdict: Verdict
