@@ -5,14 +5,14 @@ import { alarmTitle, priorityBadge } from "../base/badges.js";
 import { h, refresh } from "../base/dom.js";
 import { show, showAlarm } from "../base/navigate.js";
 import { state } from "../base/store.js";
-import { stamp } from "../base/times.js";
+import { localised, stamp } from "../base/times.js";
 import { followed } from "../lists/pace.js";
 import { awaited } from "../lists/parts.js";
 import { handlingForm } from "./handling.js";
 import { isOver, lasted } from "./rows.js";
 import { loadTrail, trailList } from "./trail.js";
 
-const FIRST_LINKS = 8;
+const FIRST_LINKS = 12;
 const OF_THE_SITE = ["no_telemetry", "estimator"];
 
 /** `handled` gets an alarm as an operator's action left it. */
@@ -61,7 +61,7 @@ export function alarmDetail(handled) {
     record.renew(left);
     draw();
   }
-  return { parts: [head, form.element, places, trail], follow, acknowledge: form.acknowledge, stop: record.stop };
+  return { parts: [head, places, trail, form.element], follow, acknowledge: form.acknowledge, stop: record.stop };
 }
 
 function heading(alarm) {
@@ -75,7 +75,7 @@ function heading(alarm) {
       !OF_THE_SITE.includes(alarm.kind) && h("button", { class: "btn", type: "button", onclick: () => showAlarm(alarm) }, "Show on map"),
     ),
     h("p", { class: "muted" }, `Raised ${stamp(alarm.raised)}, ${lasted(alarm)}${ending}`),
-    h("p", { class: "alarm-message" }, alarm.message, later && h("span", { class: "muted" }, ` (As of ${stamp(alarm.as_of)}, after the time shown.)`)),
+    h("p", { class: "alarm-message" }, localised(alarm.message), later && h("span", { class: "muted" }, ` (As of ${stamp(alarm.as_of)}, after the time shown.)`)),
     h("div", { class: "alarm-action" }, h("h3", { class: "card-title" }, "What to do"), h("p", {}, alarm.action)),
   ];
 }

@@ -27,8 +27,9 @@ export function handlingForm(done) {
     },
   });
   const minutes = shelfTimes(60 * state.site.max_shelve_hours);
-  const [first, last, outcome] = [h("span"), h("span", { class: "alarm-shelving" }), h("div", { role: "status" })];
-  const element = h("section", { class: "alarm-handling" }, comment, h("div", { class: "alarm-buttons" }, first, minutes, last), outcome);
+  const [first, last, outcome] = [h("span"), h("span"), h("div", { role: "status" })];
+  // At the foot of the card, with what comes and goes above it, so that no button moves.
+  const element = h("section", { class: "alarm-handling" }, outcome, comment, h("div", { class: "alarm-buttons" }, first, minutes, last));
 
   async function act(action, { id }) {
     if (busy.has(id)) return;
@@ -43,7 +44,7 @@ export function handlingForm(done) {
       outcomes.set(id, { text: confirmation(action, after), of: handled(after) });
       done(after);
     } catch (error) {
-      const doubt = error.status === 0 ? " See the trail below for whether it arrived." : "";
+      const doubt = error.status === 0 ? " See the trail for whether it arrived." : "";
       outcomes.set(id, { text: `Could not ${VERBS[action]} this alarm: ${error.message}.${doubt}`, failed: true });
     }
     busy.delete(id);
@@ -57,8 +58,9 @@ export function handlingForm(done) {
     if (comment.value !== draft) comment.value = draft;
     const button = (action, label, { look, off } = {}) =>
       h("button", { class: ["btn", look], type: "button", disabled: Boolean(why || off), onclick: () => act(action, shown) }, label);
-    refresh(first, alarm.acknowledged ? button("comment", "Add comment", { off: !draft.trim() }) : button("ack", "Acknowledge", { look: "primary" }));
-    refresh(last, button("shelve", "Shelve"), alarm.shelved_until && button("unshelve", "Unshelve"));
+    const seen = alarm.acknowledged ? button("comment", "Add comment", { off: !draft.trim() }) : button("ack", "Acknowledge", { look: "primary" });
+    refresh(first, seen, alarm.shelved_until && button("unshelve", "Unshelve"));
+    refresh(last, button("shelve", "Shelve"));
     comment.disabled = minutes.disabled = !state.access?.roles.includes("operate");
     const { text, failed, of } = outcomes.get(alarm.id) ?? {};
     const holds = text && (!of || of === handled(alarm));

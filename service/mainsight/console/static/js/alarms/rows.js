@@ -3,7 +3,7 @@
 import { alarmTitle, priorityBadge } from "../base/badges.js";
 import { h } from "../base/dom.js";
 import { state, whyReadOnly } from "../base/store.js";
-import { span, stamp } from "../base/times.js";
+import { localised, span, stamp } from "../base/times.js";
 import { stacked } from "../lists/parts.js";
 
 export const COLUMNS = [
@@ -16,10 +16,11 @@ export const COLUMNS = [
 /** `acknowledge` is called with the alarm whose button was pressed. */
 export function cells(alarm, acknowledge) {
   const title = h("div", { class: ["clip", !alarm.acknowledged && "unseen"] }, alarmTitle(alarm));
-  const message = h("div", { class: "list-clamp muted", title: alarm.message }, alarm.message);
+  const message = h("div", { class: "list-clamp muted", title: localised(alarm.message) }, localised(alarm.message));
+  const action = h("div", { class: "clip list-note alarm-in-brief", title: alarm.action }, alarm.action);
   return [
-    h("td", {}, h("div", { class: ["alarm-cell", isOver(alarm) && "over"] }, priorityBadge(alarm.priority), h("div", {}, title, message))),
-    h("td", { class: "col-action" }, h("div", { class: "list-clamp muted" }, alarm.action)),
+    h("td", {}, h("div", { class: ["alarm-cell", isOver(alarm) && "over"] }, priorityBadge(alarm.priority), h("div", {}, title, message, action))),
+    h("td", { class: "col-action" }, h("div", { class: "list-clamp muted", title: alarm.action }, alarm.action)),
     stacked(null, stamp(alarm.raised), lasted(alarm)),
     handling(alarm, acknowledge),
   ];
@@ -33,6 +34,7 @@ export function isOver({ cleared }) {
 /** How long it stood, or has stood by the time shown. */
 export function lasted(alarm) {
   const since = (end) => (Date.parse(end) - Date.parse(alarm.raised)) / 1000;
+  if (state.time && since(state.time) < 0) return "after the time shown";
   if (isOver(alarm)) return `cleared after ${span(since(alarm.cleared))}`;
   // An alarm without `as_of` was raised by the wall clock, which the scans need not follow.
   const age = alarm.as_of ? since(state.estimate?.time) : NaN;

@@ -48,5 +48,5 @@ function entry(line) {
 function particulars({ change, priority, size, shelved_until: until }) {
   if (change === "shelved") return ` until ${stamp(until)}`;
   if (!["raised", "escalated", "updated"].includes(change)) return "";
-  return ` · ${priority} priority${size == null ? "" : `, about ${amount("flow", Number(size.toPrecision(2)))}`}`;
+  return ` · ${priority} priority${size == null ? "" : `, about ${amount("flow", size)}`}`;
 }

@@ -5,7 +5,7 @@ import { alarmTitle } from "../base/badges.js";
 import { h, refresh } from "../base/dom.js";
 import { state, update, watch } from "../base/store.js";
 import { stamp } from "../base/times.js";
-import { followed, paced } from "../lists/pace.js";
+import { followed, throttled } from "../lists/pace.js";
 import { awaited, byPriority, choices, page, searchBox, tile, title } from "../lists/parts.js";
 import { LiveTable } from "../lists/table.js";
 import { alarmDetail } from "./detail.js";
@@ -20,7 +20,7 @@ export function mount(root) {
   let chosen = state.alarms.find(({ id }) => id === state.highlight?.alarm)?.id ?? null;
   const head = h("header", { class: "list-head" });
   const tabs = h("div", { class: "segmented", role: "group", "aria-label": "Show" });
-  const scope = h("p", { class: "list-scope muted clip" });
+  const scope = h("p", { class: "list-scope list-note list-clamp" });
   const past = followed({
     ms: 3000,
     subject: () => (wish.tab === "history" ? (state.time ?? "live") : null),
@@ -43,7 +43,7 @@ export function mount(root) {
       drawing.now();
     },
   });
-  const drawing = paced(300, draw);
+  const drawing = throttled(300, draw);
 
   function ask(change) {
     Object.assign(wish, change);
@@ -64,15 +64,14 @@ export function mount(root) {
     refresh(tabs, choices(options, wish.tab, (tab) => ask({ tab })));
     refresh(head, headline(lists.standing));
     refresh(scope, scopeOf(wish.tab, listed));
-    const none = state.time ? "There was none at this time." : state.connection === "live" ? NONE[wish.tab] : "None is known, but the console is not connected.";
-    const notice = listed ? h("p", { class: "empty" }, listed.length ? "No alarm matches." : none) : awaited("the history", past.error);
+    const notice = listed ? h("p", { class: "empty" }, listed.length ? "No alarm matches." : whyNone(wish.tab)) : awaited("the history", past.error);
     table.show(rows, { chosen, notice, afresh });
     detail.follow([...state.alarms, ...(past.data ?? [])].find(({ id }) => id === chosen));
   }
 
   const tools = [tabs, scope, searchBox("Find an alarm", (matches) => ask({ matches }))];
   root.append(page("alarms", { head, tools, list: table.element, detail: detail.parts }));
-  const stop = watch(["alarms", "summary", "estimate", "time", "units", "access", "connection"], () => {
+  const stop = watch(["alarms", "summary", "estimate", "time", "units", "access", "connection", "loaded", "fault"], () => {
     past.renew();
     drawing.soon();
   });
@@ -83,20 +82,28 @@ export function mount(root) {
   };
 }
 
+/** An empty list must not pass for a quiet network when nothing is known. */
+function whyNone(tab) {
+  if (state.lost || state.fault) return "None is known, but the list may be out of date.";
+  if (!state.loaded) return "Loading the alarms…";
+  return state.time ? "There was none at this time." : NONE[tab];
+}
+
 function scopeOf(tab, listed) {
   const cut = tab === "history" && listed?.length >= MOST_PAST ? `The newest ${MOST_PAST}; move the time back for older ones. ` : "";
   if (!state.time) return cut;
   const list = tab === "history" ? `Raised up to ${stamp(state.time)}` : `Standing at ${stamp(state.time)}`;
-  return [h("b", {}, `${list}.`), ` ${cut}Words and handling are the latest.`];
+  return [h("b", {}, `${list}.`), ` ${cut}Messages and handling are shown as they are now.`];
 }
 
 function headline(standing) {
   const unseen = standing.filter((alarm) => !alarm.acknowledged).length;
   const { flood, raised_lately: lately } = state.summary ?? {};
+  const known = (count) => (state.loaded ? String(count) : "–");
   return [
-    title("Alarms", state.time ? `As at ${stamp(state.time)}, not now` : state.connection === "live" ? "Now" : "As last heard"),
-    tile("Standing", String(standing.length), standing.length ? `the most urgent is ${standing[0].priority}` : ""),
-    tile("Unacknowledged", String(unseen), ""),
+    title("Alarms", state.time ? `At ${stamp(state.time)}, not now` : state.lost || state.fault ? "As last heard" : "Now"),
+    tile("Standing", known(standing.length), standing.length ? `the most urgent is ${standing[0].priority}` : ""),
+    tile("Unacknowledged", known(unseen), ""),
     flood
       ? tile("Alarm flood, now", String(lately), "raised in ten minutes. Take the highest priorities first.", true)
       : tile("Rate, now", String(lately ?? "–"), "raised in the last ten minutes"),

@@ -2,11 +2,13 @@
 
 import { state } from "../base/store.js";
 
+const RETRY_MS = 5000;
+
 /**
  * Run `work` when asked, but never two at once and at most once in `ms`. The last request is never
  * dropped. `now` does not wait out the pause, and is for what the operator has just asked for.
  */
-export function paced(ms, work) {
+export function throttled(ms, work) {
   let [wanted, urgent, running, stopped, pause] = [false, false, false, false, null];
   async function run() {
     if (stopped || running || !wanted || (pause && !urgent)) return;
@@ -35,15 +37,17 @@ export function paced(ms, work) {
  * `data` and `error` only ever belong to the present subject, and both are null while it loads.
  */
 export function followed({ ms, subject, load, changed }) {
-  let [held, stopped] = [{}, false];
+  let [held, stopped, retry] = [{}, false, null];
   const current = () => (held.subject === subject() ? held : {});
-  const loading = paced(ms, async () => {
+  const loading = throttled(ms, async () => {
     const asked = subject();
     if (asked === null || state.connection === "lost") return;
     held = await load().then(
       (data) => ({ subject: asked, data }),
       (error) => ({ subject: asked, error: error.message }),
     );
+    clearTimeout(retry);
+    if (held.error) retry = setTimeout(loading.soon, RETRY_MS); // the next scan may be far off
     if (!stopped) changed();
   });
   return {

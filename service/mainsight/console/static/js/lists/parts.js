@@ -4,6 +4,7 @@ import { alarmTitle, PRIORITIES, priorityBadge } from "../base/badges.js";
 import { h } from "../base/dom.js";
 import { icon } from "../base/icons.js";
 import { showAlarm } from "../base/navigate.js";
+import { localised } from "../base/times.js";
 
 /** A heading over a list, with a card for the chosen row beside it. */
 export function page(name, { head, tools, list, detail }) {
@@ -87,7 +88,7 @@ export function alarmNotes(alarms) {
         {},
         h("button", { class: "link", type: "button", onclick: () => showAlarm(alarm) }, alarmTitle(alarm)),
         alarm.shelved_until && h("span", { class: "muted" }, " (shelved)"),
-        h("p", { class: "muted" }, alarm.message),
+        h("p", { class: "muted" }, localised(alarm.message)),
       ),
     ),
   );

@@ -29,7 +29,7 @@ export class LiveTable {
     this.body = h("tbody", {
       onpointermove: (event) => this.point(event),
       onpointerover: (event) => this.point(event),
-      onpointerdown: () => (this.pressed = true),
+      onpointerdown: ({ button }) => (this.pressed = button === 0),
       onpointerup: () => (this.pressed = false),
       onpointerleave: () => this.leave(),
       onkeydown: (event) => this.step(event),
@@ -63,7 +63,7 @@ export class LiveTable {
     for (const [key, row] of rows) {
       const item = fresh.get(key);
       if (item) refresh(row, this.table.cells(item));
-      row.onclick = item ? () => this.table.choose(item) : null;
+      row.onclick = item ? () => this.choose(row, item) : null;
       row.classList.toggle("gone", !item);
       row.setAttribute("aria-selected", key === chosen);
       row.tabIndex = key === entry ? 0 : -1;
@@ -71,6 +71,11 @@ export class LiveTable {
     this.rows = rows;
     this.arrange([...rows.values()]);
     refresh(this.notice, !rows.size && notice);
+  }
+
+  choose(row, item) {
+    row.focus(); // a button that was pressed in it may be about to go
+    this.table.choose(item);
   }
 
   /** The row under the pointer keeps its number, even once it has left the list. */
@@ -118,8 +123,6 @@ export class LiveTable {
     const step = event.key === "Enter" || event.key === " " ? 0 : KEY_STEPS[event.key];
     if (at < 0 || step === undefined) return;
     event.preventDefault();
-    const row = rows[Math.max(0, Math.min(rows.length - 1, at + step))];
-    row.focus();
-    row.click();
+    rows[Math.max(0, Math.min(rows.length - 1, at + step))].click();
   }
 }

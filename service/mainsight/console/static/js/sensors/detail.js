@@ -7,7 +7,7 @@ import { convert, fixed, unit } from "../base/units.js";
 import { historyChart } from "../lists/history.js";
 import { alarmNotes, facts } from "../lists/parts.js";
 import { estimated, measured, stateWord } from "./rows.js";
-import { difference, percent, place, quantityOf, reading, signed, standing } from "./standing.js";
+import { checkScore, difference, percent, place, quantityOf, reading, signed, standing } from "./standing.js";
 
 /** `chosen()` gives the row of /sensors to describe, if any. */
 export function sensorDetail(chosen) {
@@ -53,7 +53,7 @@ function described(sensor) {
     fit?.bias != null && ["Bias lately", difference(sensor, fit.bias)],
     error.length > 0 && ["Its own error", error.join(" and "), note("(1 σ)")],
     fit?.checkable != null && ["Checked", fit.checkable ? `Yes: ${percent(fit.redundancy)} of an error in it would show` : "No: a fault in it may be believed"],
-    check?.count > 0 && ["Its check", `${percent(check.coverage)} of ${fixed(check.count)} readings inside the 95% interval`],
+    check?.count > 0 && ["Its check", checkScore(check)],
     check?.count > 0 && ["Estimate's error", reading(sensor, check.mean_error), note(`on average; bias ${difference(sensor, check.estimate_bias)}`)],
   );
 }

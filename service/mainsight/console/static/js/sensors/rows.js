@@ -3,7 +3,7 @@
 import { h } from "../base/dom.js";
 import { fixed } from "../base/units.js";
 import { stacked } from "../lists/parts.js";
-import { difference, percent, place, reading, signed, standing, worstFirst } from "./standing.js";
+import { checkScore, difference, place, reading, signed, standing, worstFirst } from "./standing.js";
 
 const [SCALE, USUAL] = [6, 3]; // in standard deviations
 const names = new Intl.Collator("en", { numeric: true });
@@ -11,7 +11,7 @@ const largest = (size) => (a, b) => size(b) - size(a);
 
 export const COLUMNS = [
   { title: "Sensor", class: "col-name", sort: "tag" },
-  { title: "State", sort: "worst", hint: "What the scan did with the reading, and why" },
+  { title: "State", class: "col-state", sort: "worst", hint: "What the scan did with the reading, and why" },
   { title: "Measured", class: "num col-value" },
   { title: "Estimated", class: "num col-value" },
   { title: "Residual", class: "col-residual", sort: "residual", hint: "Standard deviations above what the forecast and the other readings imply. The marks are at ±3." },
@@ -36,10 +36,10 @@ function biasInSigmas({ fit, sigma, sigma_pct: share }) {
 export function cells(sensor) {
   const { fit, check } = sensor;
   const { why } = standing(sensor);
-  const score = check?.count && `${percent(check.coverage)} of ${fixed(check.count)} readings inside the interval`;
+  const note = why || (check?.count > 0 && `${checkScore(check)}; mean error ${reading(sensor, check.mean_error)}.`);
   return [
     stacked("col-name", h("b", { title: sensor.tag }, sensor.tag), place(sensor)),
-    h("td", { title: why || null }, h("div", { class: "list-clamp" }, stateWord(sensor), " ", h("span", { class: "list-why" }, why || score || ""))),
+    h("td", { class: "col-state" }, stateWord(sensor), note && h("div", { class: ["sensor-why clip list-note", why && "list-why"], title: note }, note)),
     h("td", { class: "num" }, measured(sensor)),
     h("td", { class: "num" }, estimated(sensor)),
     h("td", {}, residual(sensor)),

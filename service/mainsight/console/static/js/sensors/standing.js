@@ -2,6 +2,8 @@
 
 import { state } from "../base/store.js";
 import { fixed, number, unit } from "../base/units.js";
+import { sentence } from "../base/words.js";
+import { settingQuantity } from "../element/subject.js";
 
 const STANDINGS = {
   aside: { rank: 0, word: "Set aside" },
@@ -12,17 +14,16 @@ const STANDINGS = {
   unused: { rank: 3, word: "Not used" },
   none: { rank: 4, word: "No result" },
 };
-const SETTINGS = { prv: "pressure", psv: "pressure", pbv: "pressure", fcv: "flow" };
 
 /** `{name, rank, word, why}`: what the scan did with the sensor. The lowest rank is the worst. */
 export function standing({ fit, use }) {
   let name = fit?.verdict ?? "none";
   if (fit?.set_aside) name = "aside";
   else if (name === "unused" && !use) name = "check";
-  let why = fit?.reason?.replace(/^set aside until it behaves; /, "") ?? "";
+  let why = (fit?.reason ?? "").replace(/^set aside until it behaves; /, "");
   if (fit?.verdict === "missing") why = "no good reading in this scan";
-  else if (name === "used" && fit.weight != null && fit.weight < 0.95) why = `with ${percent(fit.weight)} of its weight`;
-  return { name, why, ...STANDINGS[name] };
+  else if (name === "used" && fit.weight != null && fit.weight < 0.95) why = `it fits poorly, so it has ${percent(fit.weight)} of its weight`;
+  return { name, why: why && sentence(why), ...STANDINGS[name] };
 }
 
 /** For `sort`: set aside, rejected, missing, and then by the size of the normalised residual. */
@@ -37,7 +38,7 @@ function linkKind({ element }) {
 
 /** The quantity whose unit its figures are in. */
 export function quantityOf(sensor) {
-  return sensor.kind === "setting" ? (SETTINGS[linkKind(sensor)] ?? "setting") : sensor.kind;
+  return sensor.kind === "setting" ? (settingQuantity(sensor.element) ?? "setting") : sensor.kind;
 }
 
 /** "Pressure at J12" */
@@ -64,6 +65,11 @@ export function difference(sensor, value) {
 /** "+1.2" of "1.2", but no sign on a zero. */
 export function signed(text) {
   return /^[\d.,]*[1-9]/.test(text) ? `+${text}` : text;
+}
+
+/** "94% of 672 readings inside the 95% interval" */
+export function checkScore({ coverage, count }) {
+  return `${percent(coverage)} of ${fixed(count)} readings inside the 95% interval`;
 }
 
 /** "94%" of 0.94 */

@@ -5,7 +5,7 @@ import { h, refresh } from "../base/dom.js";
 import { state, watch } from "../base/store.js";
 import { stamp } from "../base/times.js";
 import { amount, fixed } from "../base/units.js";
-import { followed, paced } from "../lists/pace.js";
+import { followed, throttled } from "../lists/pace.js";
 import { choices, page, searchBox, tile, title } from "../lists/parts.js";
 import { LiveTable } from "../lists/table.js";
 import { sensorDetail } from "./detail.js";
@@ -45,7 +45,7 @@ export function mount(root) {
     load: () => get("checks", { time: state.estimate.time }),
     changed: () => refresh(head, headline(checks)),
   });
-  const drawing = paced(1000, draw);
+  const drawing = throttled(1000, draw);
 
   function ask(change) {
     Object.assign(wish, change);
@@ -61,15 +61,15 @@ export function mount(root) {
     const options = Object.entries(FILTERS).map(([name, [label, test]]) => [name, label, found.filter(test).length]);
     refresh(filters, choices(options, wish.filter, (filter) => ask({ filter })));
     refresh(head, headline(checks));
-    const notice = h("p", { class: "empty" }, state.sensors.length ? "No sensor matches." : "There are no sensors to show.");
+    const notice = h("p", { class: "empty" }, state.sensors.length ? "No sensor matches." : state.loaded ? "The site has no sensors." : "Loading the sensors…");
     table.show(rows, { chosen, sort: { by: wish.by, falling: falling !== wish.reversed }, notice, afresh });
     detail.draw(asked);
     asked = false;
   }
 
-  const tools = [filters, searchBox("Find a tag or an element", (matches) => ask({ matches }))];
+  const tools = [filters, searchBox("Find a sensor", (matches) => ask({ matches }))];
   root.append(page("sensors", { head, tools, list: table.element, detail: detail.parts }));
-  const stop = watch(["sensors", "estimate", "time", "alarms", "units", "connection"], (_, changed) => {
+  const stop = watch(["sensors", "loaded", "estimate", "time", "alarms", "units", "connection"], (_, changed) => {
     checks.renew();
     asked ||= changed.includes("units") || changed.includes("time");
     if (asked || state.time) drawing.now();
@@ -86,7 +86,7 @@ function headline({ data, error }) {
   const time = state.sensors.find(({ fit }) => fit)?.fit.time;
   const meant = state.sensors.filter(({ use, fit }) => use && fit?.verdict !== "unused");
   const count = (verdict) => meant.filter(({ fit }) => fit?.verdict === verdict).length;
-  const none = !state.estimate ? "No scan yet" : state.estimate.status === "failed" ? `The scan of ${stamp(state.estimate.time)} failed` : "";
+  const none = !state.loaded ? "" : !state.estimate ? "No scan yet" : state.estimate.status === "failed" ? `The scan of ${stamp(state.estimate.time)} failed` : "";
   const lacking = error ? `not loaded: ${error}` : "";
   const test = data?.chi_square;
   const errors = Object.entries(data?.quantities ?? {}).map(([quantity, score]) => amount(quantity, score.mean_error));

@@ -41,8 +41,9 @@ function heading(name, zone) {
 function nightFlow(zone) {
   const { night_flow: last, nights } = zone;
   const lacking = nights.night.length ? "Last night had too few good scans." : "The first figure comes after 06:00.";
+  const usual = last?.usual != null && h("span", { class: "night-key list-note" }, `Usual ${amount(FLOW, last.usual)}`);
   return [
-    h("div", { class: "list-line" }, h("h3", { class: "card-title" }, "Minimum night flow"), zone.nightStandsOut && flag("Well above usual")),
+    h("div", { class: "list-line" }, h("h3", { class: "card-title" }, "Minimum night flow"), zone.nightStandsOut && flag("High"), usual),
     last
       ? h("p", {}, h("span", { class: "list-estimated" }, amount(FLOW, last.value)), h("span", { class: "muted" }, ` (${interval(last)}) in the hour to ${clock(last.time)} on ${nightName(last.night)}`))
       : h("p", { class: "muted" }, lacking),
@@ -65,7 +66,7 @@ function trend(series) {
     nowLabel: state.stale ? "Last scan" : "Now",
     bands: [
       band("Estimate", "estimate", series.time, series),
-      band("Forecast a day before", "baseline", series.time, series.day_ahead),
+      band("Day-old forecast", "baseline", series.time, series.day_ahead),
       { ...band("Next 24 h", "forecast", steps.map(({ time }) => time), future), unbroken: true },
     ],
   };

@@ -4,7 +4,7 @@ import { h } from "../base/dom.js";
 import { amount, number } from "../base/units.js";
 
 const FLOW = "zone_demand";
-const NIGHTS = 14;
+const FEWEST_PLACES = 7;
 const date = new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", weekday: "short", day: "numeric", month: "short" });
 
 /** "Mon 5 Jan", of a night's date, which is the site's own already. */
@@ -12,7 +12,7 @@ export function nightName(night) {
   return date.format(Date.parse(night)).replace(",", "");
 }
 
-/** The newest is on the right. A `labelled` chart has the days, and the usual flow's figure. */
+/** The newest is on the right. A `labelled` chart has the days of the month. */
 export function nightBars({ nights, night_flow: last, nightStandsOut }, labelled = false) {
   const top = Math.max(...nights.upper, ...nights.value, last?.usual ?? 0) || 1;
   const height = (value) => `${(100 * Math.max(0, value)) / top}%`;
@@ -28,8 +28,8 @@ export function nightBars({ nights, night_flow: last, nightStandsOut }, labelled
       labelled && h("small", {}, String(Number(night.slice(8)))),
     );
   });
-  const unused = Array.from({ length: Math.max(0, NIGHTS - bars.length) }, () => h("span", { class: "night" }));
-  const usual = last?.usual != null && h("span", { class: "night-usual", style: { bottom: height(last.usual) } }, labelled && `Usual ${amount(FLOW, last.usual)}`);
+  const unused = Array.from({ length: Math.max(0, FEWEST_PLACES - bars.length) }, () => h("span", { class: "night" }));
+  const usual = last?.usual != null && h("span", { class: "night-usual", style: { bottom: height(last.usual) } });
   const label = `Minimum night flows of the last ${bars.length} nights`;
   return h("div", { class: ["nights", labelled && "labelled"], role: "img", "aria-label": label }, unused, bars, usual);
 }

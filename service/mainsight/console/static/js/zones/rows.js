@@ -16,7 +16,7 @@ export const COLUMNS = [
   { title: "Demand", class: "num col-flow", hint: "What the consumers are estimated to draw, without bursts, and its 95% interval" },
   { title: "Against forecast", class: "col-forecast", hint: "The bar is the demand and its interval. The two marks are the ends of the forecast's interval." },
   { title: "Last night", class: "num col-night", hint: "The lowest hour of the night, with leakage and bursts, against the median of the seven nights before" },
-  { title: "14 nights", class: "col-nights", hint: "The dashed line is the usual night flow" },
+  { title: "Recent nights", class: "col-nights", hint: "The dashed line is the usual night flow" },
 ];
 
 export function cells(zone) {
@@ -55,11 +55,11 @@ function againstForecast({ demand, expected, made, departs, day_ahead: dayAhead 
   const ends = [demand.lower, demand.upper, expected.lower, expected.upper].filter((end) => end != null);
   const reach = Math.max(...ends.map((end) => 1.25 * Math.abs(end - expected.value)), expected.value / 2) || 1;
   const label = `Demand ${interval(demand)}, forecast ${made} ${interval(expected)}`;
-  const words = `${change(demand.value, expected.value)} on ${number(FLOW, expected.value)}`.replace(/^ on/, "forecast");
+  const words = `${change(demand.value, expected.value)} on forecast ${number(FLOW, expected.value)}`.replace(/^ on /, "");
   return h(
     "div",
     { class: ["zone-forecast", departs && "departs"], title: label },
     rangeBar({ min: expected.value - reach, max: expected.value + reach, ...demand, limits: [expected.lower, expected.upper], label }),
-    h("div", { class: "list-note clip" }, departs && flag(departs === "above" ? "Above" : "Below"), ` ${words}`, expected !== dayAhead && `, of ${made}`),
+    h("div", { class: "list-note clip" }, departs && flag(departs === "above" ? "Above" : "Below"), ` ${words}`, expected !== dayAhead && " (last scan's)"),
   );
 }

@@ -5,7 +5,7 @@ import { fixed } from "../base/units.js";
 import { byPriority } from "../lists/parts.js";
 
 const ZONE_KINDS = ["burst", "low_pressure", "high_pressure", "low_chlorine"];
-const [FEWEST_NIGHTS, USUAL_NIGHTS] = [2, 7];
+const [FEWEST_NIGHTS, USUAL_NIGHTS] = [3, 7];
 const LEAST_RISE = 0.1; // of the usual night flow
 const THREE_SIGMAS = 3 * 1.4826; // in median absolute deviations
 
@@ -20,6 +20,7 @@ export function judged(zone, standing) {
     expected,
     made: expected === zone.day_ahead ? "a day before" : "a scan before",
     departs: departure(zone.demand, expected),
+    nightJudged: earlierNights(zone, "value").length >= FEWEST_NIGHTS && zone.night_flow?.usual != null,
     nightStandsOut: nightStandsOut(zone),
   };
 }
@@ -30,14 +31,21 @@ function departure(demand, expected) {
   return demand.lower > expected.upper ? "above" : demand.upper < expected.lower ? "below" : null;
 }
 
-/** Its whole interval is above the usual, by a rise that matters and that nights do not vary by. */
-export function nightStandsOut({ night_flow: last, nights }) {
-  if (last?.usual == null || last.lower == null) return false;
-  const before = nights.value.slice(-1 - USUAL_NIGHTS, -1).filter((value) => value != null);
-  if (before.length < FEWEST_NIGHTS) return false;
-  const deviations = before.map((value) => Math.abs(value - last.usual)).sort((a, b) => a - b);
-  const scatter = THREE_SIGMAS * deviations[deviations.length >> 1];
-  return last.lower > last.usual && last.value - last.usual > Math.max(LEAST_RISE * last.usual, scatter);
+/** Its interval is clear of a usual night's, by a rise that matters and that nights do not vary by. */
+export function nightStandsOut(zone) {
+  const [last, before] = [zone.night_flow, earlierNights(zone, "value")];
+  if (last?.usual == null || last.lower == null || before.length < FEWEST_NIGHTS) return false;
+  const scatter = THREE_SIGMAS * middle(before.map((value) => Math.abs(value - last.usual)));
+  const rise = last.value - last.usual;
+  return last.lower > middle(earlierNights(zone, "upper")) && rise > Math.max(LEAST_RISE * last.usual, scatter);
+}
+
+function earlierNights({ nights }, column) {
+  return nights[column].slice(-1 - USUAL_NIGHTS, -1).filter((value) => value != null);
+}
+
+function middle(values) {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
 /** For `sort`: by the worst alarm that is not shelved, then by what stands out, then by name. */

@@ -5,7 +5,7 @@ import { h, refresh } from "../base/dom.js";
 import { state, watch } from "../base/store.js";
 import { stamp } from "../base/times.js";
 import { amount } from "../base/units.js";
-import { followed, paced } from "../lists/pace.js";
+import { followed, throttled } from "../lists/pace.js";
 import { awaited, choices, page, searchBox, tile, title } from "../lists/parts.js";
 import { LiveTable } from "../lists/table.js";
 import { zoneDetail } from "./detail.js";
@@ -37,10 +37,10 @@ export function mount(root) {
   });
   // One subject for all times, so that the list does not blink as the slider moves: it says its time.
   const answer = followed({ ms: 1000, subject: () => "zones", load: () => get("zones", { time: state.time }), changed: () => drawing.now() });
-  const drawing = paced(1000, draw);
+  const drawing = throttled(1000, draw);
 
-  function ask(change) {
-    Object.assign(wish, change);
+  function ask(patch) {
+    Object.assign(wish, patch);
     draw(true);
   }
 
@@ -78,15 +78,15 @@ function headline(zones) {
   // A sum that left a zone out would look like a fall in demand.
   const total = (figure) => (zones.length && zones.every((zone) => figure(zone) != null) ? zones.reduce((sum, zone) => sum + figure(zone), 0) : null);
   const [demand, foreseen] = [total((zone) => zone.demand?.value), total((zone) => zone.day_ahead?.value)];
-  const counted = (name, judgeable, test, words) => {
+  const counted = (name, judgeable, test, words, otherwise) => {
     const [among, count] = [zones.filter(judgeable).length, zones.filter(test).length];
-    return among ? tile(name, String(count), `of ${among} ${among === 1 ? "zone" : "zones"} ${words}`, count > 0) : tile(name, "–", "");
+    return among ? tile(name, String(count), `of ${among} ${among === 1 ? "zone" : "zones"} ${words}`, count > 0) : tile(name, "–", time ? otherwise : "");
   };
   const against = change(demand, foreseen);
   return [
     title("Zones", when),
     tile("Total demand", amount("zone_demand", demand), against && `${against} on the forecast of a day before`),
-    counted("Demand", (zone) => zone.demand && zone.expected, (zone) => zone.departs, "outside the forecast"),
-    counted("Night flow", (zone) => zone.night_flow?.usual != null, (zone) => zone.nightStandsOut, "well above usual"),
+    counted("Demand", (zone) => zone.demand && zone.expected, (zone) => zone.departs, "outside the forecast", "nothing to compare"),
+    counted("Night flow", (zone) => zone.nightJudged, (zone) => zone.nightStandsOut, "well above usual", "too few nights to judge"),
   ];
 }
