@@ -3,7 +3,7 @@
 import gzip
 import hashlib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -56,6 +56,7 @@ def plotly_script() -> Path:
     return Path(spec.origin).parent / "package_data" / _PLOTLY
 
 
+@cache
 def _paths() -> dict[str, Path]:
     served = _MEDIA_TYPES.keys() - {".html"}
     return {p.relative_to(_STATIC).as_posix(): p for p in _STATIC.rglob("*") if p.suffix in served}

@@ -6,6 +6,8 @@ const PATHS = {
   left: "M10 3.5 5.5 8l4.5 4.5",
   right: "M6 3.5 10.5 8 6 12.5",
   down: "M4 6l4 4 4-4",
+  filling: "M8 13V3M4.5 6.5 8 3l3.5 3.5",
+  draining: "M8 3v10M4.5 9.5 8 13l3.5-3.5",
   plus: "M8 3v10M3 8h10",
   minus: "M3 8h10",
   search: "M7 2.5a4.5 4.5 0 1 0 0 9 4.5 4.5 0 0 0 0-9zM10.5 10.5 14 14",

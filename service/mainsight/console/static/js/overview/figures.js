@@ -13,7 +13,7 @@ export function lowestPressures() {
     else if (row.value == null || value[i] < row.value) {
       Object.assign(row, { node: nodes.id[place], value: value[i], lower: lower[i], upper: upper[i] });
     }
-    if (value[i] != null && (value[i] < row.limits.low || value[i] > row.limits.high)) row.crossing = true;
+    if (value[i] != null && (lower[i] < row.limits.low || upper[i] > row.limits.high)) row.crossing = true;
   });
   return [...rows.values()].filter(({ value, cutOff }) => value != null || cutOff);
 }
@@ -39,16 +39,44 @@ export function sensorCounts() {
   return counts;
 }
 
-/** Each tank's level, between its bounds. */
+/** Each tank's level between its bounds, and its `way`: filling, draining, or null if in doubt. */
 export function tankLevels() {
   const { tanks } = state.network;
   const level = state.estimate?.quantities.level;
   const places = new Map(level?.element.map((id, i) => [id, i]));
+  const inflows = inflowsTo(tanks.id);
   return tanks.id.flatMap((id, t) => {
     const i = places.get(id);
     if (level?.value[i] == null) return [];
-    return { id, min: tanks.min_level[t], max: tanks.max_level[t], value: level.value[i], lower: level.lower[i], upper: level.upper[i] };
+    const { least, most } = inflows.get(id);
+    const way = least > 0 ? "filling" : most < 0 ? "draining" : null;
+    return { id, way, min: tanks.min_level[t], max: tanks.max_level[t], ...interval(level, i) };
   });
+}
+
+/** What each zone's consumers ask for. */
+export function zoneDemands() {
+  const demand = state.estimate?.quantities.zone_demand;
+  return (demand?.element ?? []).map((zone, i) => ({ zone, ...interval(demand, i) })).filter(({ value }) => value != null);
+}
+
+function interval({ value, lower, upper }, i) {
+  return { value: value[i], lower: lower[i], upper: upper[i] };
+}
+
+function inflowsTo(nodeIds) {
+  const { links, linkIndex } = state.network;
+  const flow = state.estimate?.quantities.flow;
+  const inflows = new Map(nodeIds.map((id) => [id, { least: 0, most: 0 }]));
+  function add(inflow, least, most) {
+    if (inflow) Object.assign(inflow, { least: inflow.least + least, most: inflow.most + most });
+  }
+  flow?.element.forEach((id, i) => {
+    const [link, lower, upper] = [linkIndex.get(id), flow.lower[i] ?? NaN, flow.upper[i] ?? NaN];
+    add(inflows.get(links.end[link]), lower, upper);
+    add(inflows.get(links.start[link]), -upper, -lower);
+  });
+  return inflows;
 }
 
 // By ID, since a past scan may be of a former model.

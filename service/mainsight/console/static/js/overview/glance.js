@@ -1,5 +1,6 @@
 // Whether the network is well, and how sure we are.
 
+import { eventLead, eventTitle, eventWhen } from "../ahead/events.js";
 import { alarmTitle, byUrgency, priorityBadge } from "../base/badges.js";
 import { h, refresh } from "../base/dom.js";
 import { icon } from "../base/icons.js";
@@ -10,30 +11,30 @@ import { stamp } from "../base/times.js";
 import { amount, fixed, number, unit } from "../base/units.js";
 import { sentence } from "../base/words.js";
 import { CONDITION_KEYS } from "../shell/condition.js";
-import { lowestPressures, pressureDoubt, sensorCounts, tankLevels } from "./figures.js";
+import { lowestPressures, pressureDoubt, sensorCounts, tankLevels, zoneDemands } from "./figures.js";
 import { verdict } from "./verdict.js";
 
 const MOST_NOTICES = 4;
 const MOST_BARS = 8;
 const TONE_ICONS = { well: "check", unknown: "question", watch: "warning" };
-const EVENTS = { tank_empty: "Tank % empties", low_pressure: "Low pressure in %", cut_off: "Consumers cut off in %" };
 
 export function mount(root) {
   root.classList.add("glance");
   const unfolded = new Set();
   let figures = null;
 
-  // A long list keeps its usual order, but shows only the rows with the least margin.
-  function bars(title, note, rows, margin, draw) {
-    const least = new Set(rows.toSorted((a, b) => margin(a) - margin(b)).slice(0, MOST_BARS));
+  // A long list keeps its usual order, but shows only the rows that rank first.
+  function bars(title, note, rows, rank, draw) {
+    const least = new Set(rows.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_BARS));
     const all = unfolded.has(title);
     const toggle = () => (unfolded[all ? "delete" : "add"](title), render());
-    const more = rows.length > MOST_BARS && moreLink(all ? "Show the lowest only" : `Show all ${rows.length}`, toggle);
+    const more = rows.length > MOST_BARS && moreLink(all ? "Show fewer" : `Show all ${rows.length}`, toggle);
     return rows.length > 0 && section(title, note, rows.filter((row) => all || least.has(row)).map(draw), more);
   }
 
   function render() {
-    const { zones, tanks } = figures;
+    const { zones, tanks, demands } = figures;
+    const most = 1.05 * Math.max(...demands.map(({ value, upper }) => upper ?? value));
     const top = 1.15 * Math.max(...zones.map(({ upper, limits }) => Math.max(upper ?? 0, 2 * limits.low)));
     refresh(
       root,
@@ -43,12 +44,13 @@ export function mount(root) {
       !state.time && state.estimate && outlook(),
       bars("Lowest pressure", unit("pressure"), zones, (z) => (z.cutOff ? -1e9 : z.value - z.limits.low), (z) => zoneBar(z, top)),
       bars("Tank levels", unit("level"), tanks, fullness, tankBar),
+      bars("Zone demand", unit("flow"), demands, ({ value }) => -value, (row) => demandBar(row, most)),
     );
   }
 
   return watch([...CONDITION_KEYS, "connection", "sensors", "alarms", "forecast", "forecastFault", "units", "highlight"], (_, changed) => {
     if (changed.includes("estimate") || changed.includes("sensors")) {
-      figures = { zones: lowestPressures(), doubt: pressureDoubt(), counts: sensorCounts(), tanks: tankLevels() };
+      figures = { zones: lowestPressures(), doubt: pressureDoubt(), counts: sensorCounts(), tanks: tankLevels(), demands: zoneDemands() };
     }
     render();
   });
@@ -124,13 +126,13 @@ function alarmList() {
 function outlook() {
   const { forecast, forecastFault: fault } = state;
   const events = forecast?.events ?? [];
-  const rows = events.slice(0, MOST_NOTICES).map(({ kind, subject, node, certainty, time, earliest, already, message }) => {
-    const title = (EVENTS[kind] ?? "%").replace("%", () => subject);
-    const when = already ? "now" : `${certainty}, ${stamp(time ?? earliest)}`;
+  const rows = events.slice(0, MOST_NOTICES).map((event) => {
+    const { kind, subject, node, certainty } = event;
     const place = kind === "tank_empty" || node ? { type: "node", id: node ?? subject } : { type: "zone", id: subject };
-    return notice(icon("warning"), title, when, sentence(message), { class: certainty, onclick: () => show(place) });
+    const props = { class: certainty, onclick: () => show(place) };
+    return notice(icon("warning"), eventTitle(event), eventWhen(event, forecast.time), eventLead(event, forecast.time), props);
   });
-  let none = "No tank empties, and no pressure fails.";
+  let none = ["No tank is forecast to empty, nor any pressure to fail.", ...(forecast?.reasons ?? []).map(sentence)].join(" ");
   if (!forecast) none = fault ? `No forecast: ${fault}.` : "Working it out…";
   else if (!forecast.steps.length || !forecast.events) none = ["No forecast.", ...forecast.reasons.map(sentence)].join(" ");
   return section(
@@ -160,11 +162,18 @@ function zoneBar(row, max) {
   return bar(zone, range, number("pressure", value), note, title, node ? { type: "node", id: node } : { type: "zone", id: zone });
 }
 
+function demandBar(row, max) {
+  const { zone, value, lower, upper } = row;
+  const half = `±${number("flow", (upper - lower) / 2)}`;
+  return bar(zone, { ...row, min: 0, max }, number("flow", value), half, zone, { type: "zone", id: zone });
+}
+
 function fullness({ value, min, max }) {
   return (value - min) / (max - min || 1);
 }
 
 function tankBar(tank) {
   const title = `Empty at ${amount("level", tank.min)}, full at ${amount("level", tank.max)}.`;
-  return bar(tank.id, tank, number("level", tank.value), `${fixed(100 * fullness(tank))}%`, title, { type: "node", id: tank.id });
+  const way = tank.way && h("span", { class: "way", role: "img", "aria-label": tank.way, title: tank.way }, icon(tank.way));
+  return bar(tank.id, tank, number("level", tank.value), [way, `${fixed(100 * fullness(tank))}%`], title, { type: "node", id: tank.id });
 }

@@ -1,5 +1,6 @@
 // The one line that says whether the network is well. It says so only when nothing speaks against.
 
+import { eventTitle } from "../ahead/events.js";
 import { alarmTitle, byUrgency } from "../base/badges.js";
 import { state } from "../base/store.js";
 import { stamp } from "../base/times.js";
@@ -26,25 +27,22 @@ export function verdict({ zones, doubt, counts }) {
   }
   if (!estimate || (!time && state.connection !== "live")) return { tone: "unknown", title: "Connecting…", detail: "" };
 
-  const sure = doubt ? `Pressures are known to ±${amount("pressure", doubt.typical)}, from ${count(counts.used, "sensor")}.` : "";
+  const sure = doubt ? `A typical pressure is known to ±${amount("pressure", doubt.typical)}.` : "";
   const say = (tone, title, detail = sure) => ({ tone, title, detail });
   // Shelving hides an alarm, but does not make the network well.
   const alarms = state.alarms.toSorted(byUrgency);
   const worst = alarms.find(({ kind, shelved_until: shelved }) => !OF_METERS.includes(kind) && (time || !shelved));
-  if (worst) {
-    const more = alarms.length > 1 ? `${count(alarms.length - 1, "other alarm")}. ` : "";
-    return { ...say("alarm", alarmTitle(worst), more + sure), priority: worst.priority };
-  }
+  if (worst) return { ...say("alarm", alarmTitle(worst), time ? sure : worst.action), priority: worst.priority };
   const cutOff = zones.reduce((sum, zone) => sum + zone.cutOff, 0);
   const crossed = zones.find(({ crossing }) => crossing);
   const hidden = alarms.find(({ kind }) => !OF_METERS.includes(kind));
   const coming = state.forecast?.events?.find(({ certainty, already }) => certainty !== "possible" && !already);
   if (cutOff) return say("watch", `${count(cutOff, "consumer node")} cut off`);
   if (hidden) return say("watch", `Shelved: ${alarmTitle(hidden)}`);
-  if (crossed) return say("watch", `Pressure is past a limit in ${crossed.zone}`);
+  if (crossed) return say("watch", `Pressure may be past a limit in ${crossed.zone}`);
   if (!counts.used) return say("unknown", "State unknown: no reading was used", "These figures are the model's alone.");
-  if (estimate.status !== "ok") return say("watch", "The estimate is degraded", [...estimate.reasons.map(sentence), sure].join(" "));
-  if (coming) return say("watch", "No alarm on the network, but trouble ahead");
+  if (coming) return say("watch", `Ahead: ${eventTitle(coming)}`);
+  if (estimate.status !== "ok") return say("watch", "The estimate is degraded", estimate.reasons.map(sentence).join(" "));
   if (alarms.length) return say("watch", `No network alarm; ${count(alarms.length, "meter alarm")}`);
   return say("well", time ? "The network was well" : "The network is well");
 }

@@ -89,7 +89,10 @@ function scanReadout() {
   if (!scan) return readout("div", { class: "scan" }, "Latest scan", "None yet");
   const title = [`Times are in ${state.site.timezone}.`, ...scan.reasons.map(sentence)].join("\n");
   const flag = scan.status !== "ok" && h("em", { class: scan.status }, scan.status);
-  return readout("div", { class: "scan", title }, `Latest scan · ${zoneName(scan.time)}`, stamp(scan.time), flag);
+  // Readings may be fresh and yet of long ago, as while a backlog is worked off.
+  const behind = (now() - Date.parse(scan.time)) / 1000;
+  const label = behind > 120 * state.site.scan_minutes + 3600 ? `Latest scan, ${span(behind).replace(/(?<=[dh]) .*/, "")} ago` : "Latest scan";
+  return readout("div", { class: "scan", title }, label, stamp(scan.time), h("small", null, zoneName(scan.time)), flag);
 }
 
 function ageReadout() {

@@ -80,14 +80,14 @@ export function mountTimeBar(root) {
     refresh(periods, Object.keys(PERIODS).map((name) => h("button", { "aria-pressed": name === length, onclick: () => choose(name) }, name)));
   }
 
-  return watch(["site", "health", "estimate", "sought", "time", "alarms", "connection"], follow);
+  return watch(["site", "health", "estimate", "sought", "time", "alarms", "connection", "stale", "fault"], follow);
 }
 
 function buttons(at, neighbour) {
   const isFirst = Date.parse(at) <= Date.parse(state.health.first_scan);
   const stepper = (direction, name, label, disabled) =>
     h("button", { class: "btn square", "aria-label": label, title: label, disabled, onclick: () => neighbour(direction) }, icon(name));
-  const mode = state.lost ? "Offline" : state.sought ? "Go live" : state.stale ? "Stale" : "Live";
+  const mode = state.lost ? "Offline" : state.sought ? "Go live" : state.stale || state.fault ? "Stale" : "Live";
   return [
     h("button", { class: "btn live", "aria-pressed": mode === "Live", onclick: () => seek(null) }, mode),
     stepper(-1, "left", "Previous scan", !at || isFirst),
