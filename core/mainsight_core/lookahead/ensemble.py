@@ -62,7 +62,7 @@ def _tracks(
     outset: Outset, runner: Runner, cases: Sequence[Sequence[Change]], wanted: Collection[Foreseen]
 ) -> list[list[Track]]:
     """For each case: the central run, which has pressures in any event, and then the members."""
-    central, members = central_member(outset), erring_members(outset)
+    central, members = central_member(outset), erring_members(outset, runner)
     return [
         [
             track_of(outset, runner, central, changes, {*wanted, Foreseen.PRESSURE}),

@@ -6,7 +6,9 @@ import numpy as np
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.demand.forecaster import MEMORY_S
-from mainsight_core.limits.interval import SIGMAS_95, model_draws
+from mainsight_core.hydraulics.port import Solver
+from mainsight_core.limits.interval import SIGMAS_95
+from mainsight_core.lookahead.doubt import fresh_sigmas, lasting_errors
 from mainsight_core.lookahead.outset import Outset
 from mainsight_core.randomness import generator
 
@@ -15,9 +17,20 @@ _ALL_DAY = 0.3  # the share of the demand error's variance that does not fade wi
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    values: FloatArray  # (unknowns,): its model errors, which last
+    values: FloatArray  # (unknowns,): with its lasting errors
     level_m: FloatArray  # (tanks,) at the start
     zone_m3s: FloatArray  # (the plan's grid, zones)
+    fresh_sigma: FloatArray | None = None  # (unknowns,), signed: of errors new at each step
+    pair: int = 0
+
+    def values_at(self, step: int, zone: slice) -> FloatArray:
+        """The unknowns at one of the grid's times."""
+        values = self.values.copy()
+        if self.fresh_sigma is not None:
+            draws = np.random.default_rng([self.pair, step]).standard_normal(len(values))
+            values += self.fresh_sigma * draws
+        values[zone] = self.zone_m3s[step]
+        return values
 
 
 def central_member(outset: Outset) -> Member:
@@ -25,9 +38,10 @@ def central_member(outset: Outset) -> Member:
     return Member(outset.memory.values, outset.memory.conditions.tank_level_m, demand)
 
 
-def erring_members(outset: Outset) -> list[Member]:
+def erring_members(outset: Outset, solver: Solver) -> list[Member]:
     central, tanks = central_member(outset), outset.site.network.tanks
-    errors, demand = _model_errors(outset), _demand_errors(outset)
+    errors, fresh = lasting_errors(outset, solver), fresh_sigmas(outset)
+    demand = _demand_errors(outset)
     return [
         Member(
             central.values + sign * errors[:, pair],
@@ -35,20 +49,12 @@ def erring_members(outset: Outset) -> list[Member]:
                 tanks.min_level_m, tanks.max_level_m
             ),
             (central.zone_m3s + sign * demand[:, :, pair]).clip(min=0),
+            sign * fresh,
+            pair,
         )
         for pair in range(errors.shape[1])
         for sign in (1, -1)
     ]
-
-
-def _model_errors(outset: Outset) -> FloatArray:
-    """(unknowns, pairs). These are the draws that the levels' errors were gathered from."""
-    u, memory = outset.unknowns, outset.memory
-    draws = model_draws(outset.site, u)[:, : outset.plan.pairs]
-    errors = outset.scales.sigmas(u)[:, None] * draws
-    errors[u.loss] = memory.loss_sigma_m[:, None] * draws[u.loss]
-    errors[u.level] = memory.level_errors_m[:, : outset.plan.pairs]
-    return errors
 
 
 def _demand_errors(outset: Outset) -> FloatArray:

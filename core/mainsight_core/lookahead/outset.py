@@ -1,14 +1,16 @@
 """What every run starts from: the last scan's fit, and the demands and patterns to come."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from mainsight_core.arrays import FloatArray
+from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.demand import filter as demand_filter
 from mainsight_core.demand.beliefs import DemandModel, Forecast
 from mainsight_core.diagnosis.bursts.outflows import leaks_of
+from mainsight_core.diagnosis.signals.runs import Runs
 from mainsight_core.errors import MainsightError
 from mainsight_core.estimation.memory import Memory
 from mainsight_core.estimation.parameters import Parameters
@@ -33,6 +35,7 @@ class Outset:
     time: datetime
     memory: Memory
     scales: ErrorScales
+    heeded: BoolArray  # (sensors,): the scan had a reading of it, and used it
     # One of each for every time of the plan's grid. The first "forecast" is the estimate.
     parameters: tuple[Parameters, ...]
     forecasts: tuple[Forecast, ...]
@@ -49,7 +52,7 @@ class Outset:
 
     def on_grid(self, ahead_s: int) -> int:
         """Which of the grid's times is the last at or before this."""
-        return int(np.searchsorted(self.plan.grid_s, ahead_s, side="right")) - 1
+        return bisect_right(self.plan.grid_s, ahead_s) - 1
 
 
 def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
@@ -69,6 +72,7 @@ def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
     model, now = scanner.demand_model, memory.values[unknowns.zone]
     return Outset(
         *(site, plan, demand.time, memory, state.scales or unlearned_scales()),
+        heeded=_heeded(site, state, memory),
         parameters=tuple(map(parameters_at, plan.grid_s)),
         forecasts=(
             Forecast(0, now, now, now),
@@ -77,6 +81,14 @@ def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
         near_covariance=_covariance(model, demand, plan.grid_s[1]),
         far_covariance=_covariance(model, demand, plan.grid_s[-1]),
     )
+
+
+def _heeded(site: Site, state: ScanState, memory: Memory) -> BoolArray:
+    heeded = np.array([sensor.use for sensor in site.sensors], dtype=bool)
+    heeded &= (memory.rejections == 0) & (site.estimator.method != "offline")
+    if state.signals:
+        heeded &= Runs(*state.signals.silences).since_s >= memory.time_s
+    return heeded & ~state.meters.aside if state.meters else heeded
 
 
 def _covariance(model: DemandModel, state: demand_filter.DemandState, ahead_s: int) -> FloatArray:

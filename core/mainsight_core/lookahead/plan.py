@@ -9,7 +9,7 @@ from mainsight_core.site import Site
 from mainsight_core.timeline import DAY_S
 
 # Up to so many nodes: the shortest step, and the pairs of members.
-_EFFORT = ((1_000, 900, 10), (4_000, 1_800, 8), (float("inf"), 3_600, 5))
+_EFFORT = ((1_000, 900, 8), (4_000, 1_800, 6), (float("inf"), 3_600, 5))
 
 
 @dataclass(frozen=True)
@@ -35,5 +35,6 @@ def plan_of(site: Site, span_s: int = DAY_S, changes: Sequence[Change] = ()) -> 
         edges |= {change.start_s, end_s}
         if not any(map(change.acts_at, shown)):  # a short one must not slip between two steps
             shown.add((change.start_s + end_s) // 2)
+    pairs = min(int(pairs), site.limits.draws)
     knots = grid | shown | edges
-    return Plan(tuple(sorted(grid)), tuple(sorted(shown)), tuple(sorted(knots)), int(pairs))
+    return Plan(tuple(sorted(grid)), tuple(sorted(shown)), tuple(sorted(knots)), pairs)

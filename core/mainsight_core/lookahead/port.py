@@ -19,6 +19,12 @@ class Stride:
 
 
 class Runner(Solver, Protocol):
+    def scale_speeds(self, factor: FloatArray) -> None:
+        """From now on, a simple control starts a pump at its speed times this (links,) factor.
+
+        An error in a pump's curve is held as one in its speed, which a control would undo.
+        """
+
     def stride(
         self, conditions: Conditions, start_s: int, span_s: int, held: BoolArray, *, cold: bool
     ) -> Stride:

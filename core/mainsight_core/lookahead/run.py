@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mainsight_core.arrays import BoolArray
+from mainsight_core.arrays import FloatArray
 from mainsight_core.estimation.overrules import differ
 from mainsight_core.estimation.reports import fixed_by_site
 from mainsight_core.hydraulics.port import Conditions
@@ -14,6 +14,7 @@ from mainsight_core.lookahead.members import Member
 from mainsight_core.lookahead.outset import Outset
 from mainsight_core.lookahead.port import Runner, Stride
 from mainsight_core.network.commands import LinkCommands
+from mainsight_core.network.model import LinkKind
 from mainsight_core.network.operation import commands_after
 
 
@@ -25,11 +26,18 @@ def strides(
     on_links = [_as_given(outset, change) for change in changes if not change.is_fire]
     # What the links are told, without the member's errors and without the changes.
     commands, level_m = outset.memory.conditions.commands, member.level_m
-    since_s, held = outset.memory.model_s, fixed
+    last_s, since_s, held = outset.memory.model_s, outset.memory.model_s, fixed
+    runner.scale_speeds(factor := _speed_factors(outset, member))
 
     for ahead_s, next_s in zip(knots_s, (*knots_s[1:], knots_s[-1]), strict=True):
         model_s = site.timeline.model_seconds(outset.at(ahead_s))
-        commands = _by_the_clock(outset, commands, held & ~fixed, since_s, model_s, ahead_s)
+        if ahead_s and site.network.controlled.any():
+            # Speed patterns, and the timed controls that a change of the clocks has jumped over.
+            timed = commands_after(site.network, commands, since_s, model_s)
+            if (held & ~fixed).any():  # a link goes back to its timetable when a change ends
+                missed = commands_after(site.network, commands, last_s, model_s)
+                timed = timed.with_those_of(missed, held)
+            commands = timed.with_those_of(commands, fixed)
         given, held = commands, fixed.copy()
         for change in on_links:
             if change.acts_at(ahead_s):
@@ -42,41 +50,23 @@ def strides(
         stride = runner.stride(conditions, model_s, next_s - ahead_s, held, cold=not ahead_s)
         yield stride
         moved = differ(stride.commands.setting, conditions.commands.setting)
-        setting = np.where(moved, stride.commands.setting, given.setting)
+        setting = np.where(moved, stride.commands.setting / factor, given.setting)
         commands = LinkCommands(stride.commands.mode, setting).with_those_of(commands, held)
-        level_m, since_s = stride.tank_level_m, model_s + next_s - ahead_s
-
-
-def _by_the_clock(
-    outset: Outset,
-    commands: LinkCommands,
-    taken_over: BoolArray,
-    since_s: int,
-    model_s: int,
-    ahead_s: int,
-) -> LinkCommands:
-    """Speed patterns, and the timed controls that the last stride could not apply.
-
-    Those are the ones that a change of the clocks jumped over, and those of links that were
-    `taken_over` by a change, which go back to their timetable when it ends.
-    """
-    site, network = outset.site, outset.site.network
-    if not (ahead_s and network.controlled.any()):
-        return commands
-    timed = commands_after(network, commands, since_s, model_s)
-    if taken_over.any():
-        before_s = outset.plan.knots_s[outset.plan.knots_s.index(ahead_s) - 1]
-        before_s = site.timeline.model_seconds(outset.at(before_s))
-        timed = timed.with_those_of(
-            commands_after(network, commands, before_s, model_s), taken_over
-        )
-    return timed.with_those_of(commands, fixed_by_site(site))
+        level_m, last_s, since_s = stride.tank_level_m, model_s, model_s + next_s - ahead_s
 
 
 def _conditions(outset: Outset, member: Member, ahead_s: int, commands: LinkCommands) -> Conditions:
-    step, values = outset.on_grid(ahead_s), member.values.copy()
-    values[outset.unknowns.zone] = member.zone_m3s[step]
+    step = outset.on_grid(ahead_s)
+    values = member.values_at(step, outset.unknowns.zone)
     return outset.parameters[step].with_commands(commands).conditions(values)
+
+
+def _speed_factors(outset: Outset, member: Member) -> FloatArray:
+    """(links,). A rule sets a speed only once, so a pump under rules needs none."""
+    network, commands = outset.site.network, outset.memory.conditions.commands
+    erring = _conditions(outset, member, 0, commands).commands.setting
+    scaled = (network.links.kind == LinkKind.PUMP) & ~network.ruled & (commands.setting > 0)
+    return np.asarray(np.divide(erring, commands.setting, out=np.ones(len(erring)), where=scaled))
 
 
 def _as_given(outset: Outset, change: Change) -> Change:

@@ -1,0 +1,125 @@
+"""`python -m benchmarks.look_ahead`: levels and lowest pressures against a plant's later truth."""
+
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from benchmarks.equipment import TOWN, Counts, equip
+from benchmarks.report import Row, figure, hardware, table
+from benchmarks.scores import error_ratio, score
+from mainsight.simulation.departures import PlantErrors
+from mainsight.simulation.period import start_time
+from mainsight.simulation.plant import PlantScan, run_plant
+from mainsight.tracker import Tracker
+from mainsight_adapters.epanet import EpanetSolver
+from mainsight_adapters.files.site import load_site
+from mainsight_core.arrays import FloatArray
+from mainsight_core.diagnosis.alarms.excess import consumers_by_zone
+from mainsight_core.errors import MainsightError
+from mainsight_core.lookahead.prospect import Foreseen, Prospect
+from mainsight_core.results import Band
+from mainsight_core.site import Site
+from mainsight_core.telemetry.gather import gather
+from mainsight_core.timeline import DAY_S
+
+HOURS = (1, 6, 24)
+_SCORED = {Foreseen.LEVEL: "Tank levels (m)", Foreseen.LOWEST_PRESSURE: "Lowest pressures (m)"}
+_SLACK_M = 1e-3  # of the plant's own solution
+_APART = 21  # scans between look aheads, so that they start at every time of day
+
+Trial = tuple[Prospect, float, Site, Sequence[PlantScan]]  # CPU seconds; the truth from its scan on
+
+
+def look_ahead_tables(
+    models: Sequence[str], seeds: int = 3, starts: int = 4, warm_up: int = 96
+) -> list[tuple[str, list[Row]]]:
+    """Titles and rows. The ratio is the error over that of the true present value, held."""
+    tables: dict[str, list[Row]] = {title: [] for title in (*_SCORED.values(), "Cost")}
+    for model in models:
+        trials = [t for seed in range(1, seeds + 1) for t in _trials(model, seed, starts, warm_up)]
+        (prospect, _, site, _), name = trials[0], {"Twin": Path(model).stem}
+        for quantity, title in _SCORED.items():
+            tables[title] += [name | _scores(trials, quantity, hours) for hours in HOURS]
+        cost = {
+            "Nodes": f"{len(site.network.nodes.ids):,}",
+            "Steps": str(len(prospect.ahead_s)),
+            "Look aheads": str(len(trials)),
+            "CPU seconds each": f"{np.median([trial[1] for trial in trials]):.1f}",
+        }
+        tables["Cost"].append(name | cost)
+    return list(tables.items())
+
+
+def _trials(model: str, seed: int, starts: int, warm_up: int) -> list[Trial]:
+    print(f"Running {model}, seed {seed}", file=sys.stderr)
+    with TemporaryDirectory(prefix="mainsight-benchmark-") as folder:
+        config = load_site(equip(model, Path(folder), Counts(), seed))
+        site, trials = config.site, []
+        chosen = [warm_up + _APART * start for start in range(starts)]
+        with EpanetSolver(config.model_path, site.network) as solver:
+            plant = run_plant(site, solver, start_time(site.timeline), PlantErrors(), seed)
+            scans = list(islice(plant, chosen[-1] + DAY_S // site.timeline.step_s + 1))
+        with Tracker(config) as tracker:
+            for number, scan in enumerate(scans[: chosen[-1] + 1]):
+                tracker.scan(gather(site, scan.time, scan.readings))
+                if number in chosen:
+                    began, prospect = time.process_time(), tracker.look_ahead()
+                    courses = {quantity: prospect.courses[quantity] for quantity in _SCORED}
+                    kept = replace(prospect, courses=courses)
+                    trials.append((kept, time.process_time() - began, site, scans[number:]))
+    return trials
+
+
+def _scores(trials: Sequence[Trial], quantity: Foreseen, hours: int) -> Row:
+    columns = []
+    for prospect, _, site, scans in trials:
+        course, row = prospect.courses[quantity], prospect.ahead_s.index(hours * 3600)
+        then = scans[hours * 3600 // site.timeline.step_s]
+        truths = (_truth(site, scan, quantity) for scan in (then, scans[0]))
+        columns.append([course.value[row], course.lower[row], course.upper[row], *truths])
+    value, lower, upper, truth, held = np.hstack(columns)
+    found = score(Band(value, lower, upper, np.full_like(value, np.nan)), truth, _SLACK_M)
+    return {
+        "Hours ahead": str(hours),
+        "Values": str(found.count),
+        "Mean error": figure(found.error, ".3f"),
+        "Ratio": figure(error_ratio(value, held, truth), ".2f"),
+        "Coverage": figure(found.coverage, ".1%"),
+        "Half-width": figure(found.half_width, ".3f"),
+    }
+
+
+def _truth(site: Site, scan: PlantScan, quantity: Foreseen) -> FloatArray:
+    if quantity is Foreseen.LEVEL:
+        return scan.truth.conditions.tank_level_m
+    pressure = np.where(scan.truth.supplied, scan.truth.head_m - site.network.nodes.elevation_m, 0)
+    return np.array([pressure[n].min() if len(n) else np.nan for _, n in consumers_by_zone(site)])
+
+
+def main(
+    models: Annotated[list[str] | None, typer.Argument(help="As for the twins.")] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="Twins, with seeds from 1.")] = 3,
+    starts: Annotated[int, typer.Option(min=1, help="Look aheads on each twin.")] = 4,
+    warm_up: Annotated[int, typer.Option(min=0, help="Scans before the first.")] = 96,
+) -> None:
+    """Score the look ahead against what a simulated plant goes on to do."""
+    for title, rows in look_ahead_tables(models or [TOWN, "Net3", "ky4"], seeds, starts, warm_up):
+        print(f"### {title}", table(rows), "", sep="\n\n", end="")
+    print(hardware())
+
+
+if __name__ == "__main__":
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.command()(main)
+    try:
+        app(prog_name="python -m benchmarks.look_ahead")
+    except MainsightError as error:
+        sys.exit(f"error: {error}")
