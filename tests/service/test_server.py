@@ -99,15 +99,20 @@ def test_live_equals_replay_through_a_kill_and_a_restart(tmp_path):
     assert len(replay) > 32 * 4 * 40
     assert live == pytest.approx(replay, abs=1e-6, rel=0)
     foreseen = {
-        (step["ahead_minutes"], zone): value
-        for step in forecast["steps"]
+        (step["ahead_minutes"], zone, key): columns[key][i]
+        for step in (forecast["steps"][0], forecast["steps"][-1])
         for columns in [step["quantities"]["zone_demand"]]
-        for zone, value in zip(columns["element"], columns["value"], strict=True)
+        for i, zone in enumerate(columns["element"])
+        for key in BAND[:3]
     }
     last = [line for line in read_table(out / "forecasts.csv") if line["time"] == stamp(31)]
     assert last
     assert foreseen == pytest.approx(
-        {(float(line["ahead_minutes"]), line["zone"]): float(line["value"]) for line in last},
+        {
+            (float(line["ahead_minutes"]), line["zone"], key): float(line[key])
+            for line in last
+            for key in BAND[:3]
+        },
         abs=1e-6,
     )
 

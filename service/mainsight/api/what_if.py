@@ -1,11 +1,14 @@
 """The look ahead with an operator's changes, beside the one without."""
 
 import asyncio
+from collections.abc import Sequence
 from datetime import timedelta
 from math import inf, nan
+from typing import Any
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Request, Response
+from pydantic import ValidationError
 
 from mainsight.api.estimates import staleness_of
 from mainsight.api.forecast import latest_scan, scan_behind
@@ -30,12 +33,22 @@ from mainsight_core.lookahead.prospect import HEADLINES, Comparison, Prospect, e
 from mainsight_core.network.model import LinkKind
 from mainsight_core.results import ScanStatus
 
+_LARGEST_BYTES = 2**16
+
 router = APIRouter(tags=["look ahead"])
 
 
-@router.post("/what-if", response_model=WhatIfAnswer)
-async def post_what_if(served: Served, request: Request, asked: WhatIf) -> Response:
+def _described() -> dict[str, Any]:
+    """The answer repeats the changes, which puts their schema among the components."""
+    schema = WhatIf.model_json_schema(ref_template="#/components/schemas/{model}")
+    del schema["$defs"]
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+
+
+@router.post("/what-if", response_model=WhatIfAnswer, openapi_extra=_described())
+async def post_what_if(served: Served, request: Request) -> Response:
     """Run the present estimate on with some changes, and without. Nothing live is touched."""
+    asked = await _asked(request)
     config, span_s = served.config, round(asked.hours * 3600)
     changes = [_change(config, number, change) for number, change in enumerate(asked.changes, 1)]
     check_changes(config.site, changes, span_s)
@@ -73,6 +86,26 @@ async def post_what_if(served: Served, request: Request, asked: WhatIf) -> Respo
         ).model_dump_json()
 
     return Response(await asyncio.to_thread(encoded), media_type="application/json")
+
+
+async def _asked(request: Request) -> WhatIf:
+    """Read here and not by FastAPI, so that the limits on bodies hold."""
+    async with request.app.state.bodies.of(request) as data:
+        if len(data) > _LARGEST_BYTES:
+            raise HTTPException(413, f"a what-if is at most {_LARGEST_BYTES:,} bytes")
+        try:
+            return WhatIf.model_validate_json(data)
+        except ValidationError as error:
+            faults = [Fault(f"{_place(e['loc'])}: {e['msg']}") for e in error.errors()]
+    raise InputError(*faults)
+
+
+def _place(location: Sequence[str | int]) -> str:
+    match location:
+        case ("changes", int(position), *field):
+            return ": ".join([f"change {position + 1}", *map(str, field)])
+        case _:
+            return ".".join(map(str, location)) or "the body"
 
 
 def _change(config: SiteConfig, number: int, asked: AskedChange) -> Change:
