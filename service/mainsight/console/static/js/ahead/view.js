@@ -2,7 +2,7 @@
 
 import { fill, h, refresh } from "../base/dom.js";
 import { state, watch } from "../base/store.js";
-import { paced } from "../charts/pace.js";
+import { paced } from "../feed/paced.js";
 import { eventsOn, Tile } from "./tile.js";
 import { absence, doubts, heading, warnings } from "./warnings.js";
 
@@ -21,17 +21,17 @@ export function mount(root) {
   const tiles = new Map();
 
   // One at a time, so that neither the service nor the page is held up by sixty at once.
-  const drawing = paced(async () => {
+  const draw = paced(async () => {
     const { forecast } = state;
     for (const tile of forecast ? [...tiles.values()] : []) await tile.draw(forecast);
-  }, REST_MS);
+  }, () => REST_MS);
   const sight = new IntersectionObserver(
     (entries) => {
       for (const { target, isIntersecting } of entries) {
         if (isIntersecting) tiles.get(target).near = true;
         else tiles.get(target).leave();
       }
-      drawing.soon();
+      draw();
     },
     { root, rootMargin: "250px" },
   );
@@ -59,7 +59,7 @@ export function mount(root) {
       if (!forecast) return;
       if (!tiles.size) build(forecast);
       tiles.forEach((tile) => tile.write(forecast));
-      drawing.soon();
+      draw();
     }),
     watch(["forecast", "forecastFault", "time", "estimate", "stale", "connection"], () => {
       const forecast = shown();
@@ -68,7 +68,6 @@ export function mount(root) {
   ];
   return () => {
     stops.forEach((stop) => stop());
-    drawing.stop();
     sight.disconnect();
     tiles.forEach((tile) => tile.leave());
     fill(root);

@@ -4,7 +4,8 @@ import { h } from "../base/dom.js";
 import { icon } from "../base/icons.js";
 import { show } from "../base/navigate.js";
 import { state } from "../base/store.js";
-import { span, stamp } from "../base/times.js";
+import { localised, span, stamp } from "../base/times.js";
+import { sentence } from "../base/words.js";
 import { eventLead, eventTitle, eventWhen } from "./events.js";
 
 const DAY_MINUTES = 1440;
@@ -56,10 +57,10 @@ export function doubts(forecast) {
     (stale || state.stale) && ["Stale.", `It runs from the scan of ${stamp(time)}, and ${why ?? state.stale}.`],
     behind > BEHIND_MS && ["Behind.", `It runs from a scan ${span(behind / 1000)} before the latest.`],
     known < DAY_MINUTES && ["Partial.", known ? `Levels and pressures reach only ${span(60 * known)} ahead.` : "It has no levels or pressures."],
-    reasons.length > 0 && ["Take care:", `${reasons.join("; ")}.`],
+    reasons.length > 0 && ["Note.", reasons.map(sentence).join(" ")],
   ]
     .filter(Boolean)
-    .map(([word, text]) => h("p", { class: "ahead-doubt" }, h("b", {}, word), " ", text));
+    .map(([word, text]) => h("p", { class: ["ahead-doubt", word === "Note." && "mild"] }, h("b", {}, word), " ", localised(text)));
 }
 
 /** The forecast's events, soonest first, or that it has none. */

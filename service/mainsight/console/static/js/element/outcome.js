@@ -5,6 +5,7 @@ import { icon } from "../base/icons.js";
 import { state, watch } from "../base/store.js";
 import { clock, stamp } from "../base/times.js";
 import { fixed, number, unit } from "../base/units.js";
+import { sentence } from "../base/words.js";
 import { band, limitLines, stepSeries } from "../charts/series.js";
 import { clearTrend, drawTrend } from "../charts/trend.js";
 import { changeText } from "./changes.js";
@@ -32,14 +33,14 @@ function summary(answer) {
   const lines = consequences(answer).map(({ text, detail, grave }) =>
     h("li", { class: grave && "grave" }, grave && icon("warning"), h("b", {}, text), detail && h("span", { class: "muted" }, detail)),
   );
-  const doubts = [...(answer.stale ? [`that scan is stale: ${answer.stale_reason}`] : []), ...answer.reasons];
+  const doubts = [...(answer.stale ? [`the scan that it ran from is stale: ${answer.stale_reason}`] : []), ...answer.reasons];
   const rest = lines.slice(MOST_LINES);
   return h(
     "section",
     { class: "what-if-summary", role: "status" },
     h("ul", {}, lines.slice(0, MOST_LINES)),
     rest.length > 0 && h("details", {}, h("summary", {}, `${rest.length} more`), h("ul", {}, rest)),
-    doubts.length > 0 && h("p", { class: "what-if-doubt" }, `Take care: ${doubts.join("; ")}.`),
+    doubts.length > 0 && h("div", { class: "what-if-doubt" }, doubts.map((doubt) => h("p", {}, sentence(doubt)))),
     h("footer", {}, h("b", {}, "A simulation: nothing live was touched. "), `Run from the scan of ${stamp(answer.time)}: ${answer.changes.map(changeText).join("; ")}.`),
   );
 }

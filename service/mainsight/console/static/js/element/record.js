@@ -2,7 +2,7 @@
 
 import { get } from "../base/api.js";
 import { state } from "../base/store.js";
-import { paced } from "../charts/pace.js";
+import { paced } from "../feed/paced.js";
 import { between, seriesLoader, stepSeries } from "../charts/series.js";
 import { sensorsOn } from "./subject.js";
 
@@ -10,6 +10,8 @@ const HOUR = 3_600_000;
 const MOST_READINGS = 10_000;
 const HISTORY_REST_MS = 700;
 const FORECAST_REST_MS = 3000;
+// A slow service is asked less: the rest is at least so many times as long as the last answer took.
+const EASE = 2;
 // Stored figures are rounded, so less than this is no difference in height.
 const LEVEL_WITH_M = 0.002;
 const NOT_FORESEEN = ["chlorine", "age"];
@@ -33,6 +35,7 @@ export class Record {
   constructor(subject, quantity, hours, changed) {
     Object.assign(this, { subject, quantity, hours, element: subject.place.id });
     const attempt = (part, load) => async () => {
+      if (this.#stopped) return;
       try {
         await load();
         this.errors[part] = null;
@@ -41,20 +44,18 @@ export class Record {
       }
       if (!this.#stopped) changed();
     };
-    this.history = paced(attempt("history", () => this.#loadHistory()), HISTORY_REST_MS);
-    this.outlook = paced(attempt("forecast", () => this.#loadForecast()), FORECAST_REST_MS);
+    this.history = paced(attempt("history", () => this.#loadHistory()), (ms) => Math.max(HISTORY_REST_MS, EASE * ms));
+    this.outlook = paced(attempt("forecast", () => this.#loadForecast()), (ms) => Math.max(FORECAST_REST_MS, EASE * ms));
   }
 
   follow() {
     if (!state.estimate) return;
-    this.history.soon();
-    if (this.foreseen) this.outlook.soon();
+    this.history();
+    if (this.foreseen) this.outlook();
   }
 
   stop() {
     this.#stopped = true;
-    this.history.stop();
-    this.outlook.stop();
   }
 
   /** Whether a forecast belongs on the chart. */

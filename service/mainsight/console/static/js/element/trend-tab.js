@@ -3,8 +3,9 @@
 import { h, refresh, svg } from "../base/dom.js";
 import { icon } from "../base/icons.js";
 import { state, watch } from "../base/store.js";
-import { stamp } from "../base/times.js";
+import { localised, stamp } from "../base/times.js";
 import { amount, convert, unit } from "../base/units.js";
+import { sentence } from "../base/words.js";
 import { band, limitLines } from "../charts/series.js";
 import { clearTrend, drawTrend } from "../charts/trend.js";
 import { download } from "./csv.js";
@@ -133,7 +134,7 @@ function notesOn(record) {
   return [
     errors.history && h("p", { class: "error", role: "alert" }, `The trend ${loaded ? "is not up to date" : "could not be loaded"}: ${errors.history}`),
     foreseen && errors.forecast && h("p", {}, `${forecast ? "The forecast is not up to date" : "No forecast"}: ${errors.forecast}`),
-    notes.filter(Boolean).map((note) => h("p", {}, note)),
+    notes.filter(Boolean).map((note) => h("p", {}, localised(note))),
   ];
 }
 
@@ -142,5 +143,5 @@ function forecastNote(forecast) {
   const { time, stale, stale_reason: why, reasons } = forecast.answer;
   if (!forecast.series.time.length) return `No forecast${reasons.length ? `: ${reasons.join("; ")}` : " yet"}.`;
   const doubts = [...(stale ? [`it is stale: ${why}`] : []), ...reasons];
-  return `Forecast from the scan of ${stamp(time)}${doubts.length ? `; ${doubts.join("; ")}` : ""}.`;
+  return [`Forecast from the scan of ${stamp(time)}.`, ...doubts.map(sentence)].join(" ");
 }
