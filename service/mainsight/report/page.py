@@ -1,15 +1,12 @@
 """Fills the report's template from the record of a run."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mainsight.report import wording
-from mainsight.report.alarms import title_of
 from mainsight.report.map import draw_map
 from mainsight.report.record import RunRecord
+from mainsight.report.template import report_template
 from mainsight_core.diagnosis.alarms.alarm import AlarmKind
 from mainsight_core.diagnosis.records.check_scores import overall
 from mainsight_core.results import Quantity, Score
@@ -43,25 +40,7 @@ def report_html(
     blurred = zones.trend.steps_a_span >= _STEPS_THAT_BLUR
     nightly = largest if zones.nights >= _NIGHTS_FOR_A_CHART else []
 
-    environment = Environment(
-        loader=PackageLoader("mainsight.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        optimized=False,  # it is rendered once
-    )
-    environment.filters |= {
-        "figure": wording.figure,
-        "rough": partial(wording.figure, digits=2),
-        "percent": wording.percent,
-        "counted": wording.counted,
-        "duration": wording.duration,
-        "moment": partial(wording.moment, zone=zone),
-        "whole": "{:,}".format,
-        "kind": title_of,
-    }
-    return environment.get_template("report.html").render(
+    return report_template(zone).render(
         site=site,
         model=config.model_path.name,
         units=config.units,

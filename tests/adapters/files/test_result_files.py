@@ -154,8 +154,15 @@ def test_an_unwritable_folder_is_a_clear_error(tmp_path, out):
         write(tmp_path / out, net1_site(tmp_path), [])
 
 
-def test_telemetry_is_never_written_over(tmp_path):
-    telemetry = tmp_path / "scans.csv"
+def test_an_earlier_report_does_not_outlive_its_results(tmp_path):
+    (tmp_path / "report.html").write_text("of another run")
+    write(tmp_path, net1_site(tmp_path), [])
+    assert not list(tmp_path.glob("report*"))
+
+
+@pytest.mark.parametrize("name", ["scans.csv", "report.html"])
+def test_telemetry_is_never_written_over(tmp_path, name):
+    telemetry = tmp_path / name
     telemetry.write_text("precious")
     with pytest.raises(InputError, match="would replace this telemetry file"):
         ResultFolder(tmp_path, net1_site(tmp_path), parquet=False, inputs=[telemetry])

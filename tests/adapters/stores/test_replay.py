@@ -103,6 +103,7 @@ def test_beside_a_running_service_it_equals_live_without_late_readings_and_files
     def heads(*options):
         code, said = replay(*options)
         assert code == 0, said
+        assert (tmp_path / "out" / "report.html").exists()
         rows = read_table(tmp_path / "out" / "estimates.csv")
         return [float(r["value"]) for r in rows if (r["quantity"], r["element"]) == ("head", "12")]
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,10 @@ def replay(monkeypatch, capsys):
     return run
 
 
+def report():
+    return Path("out/report.html").read_text(encoding="utf-8")
+
+
 def break_solver(monkeypatch, times):
     scan = Tracker.scan
 
@@ -105,6 +110,7 @@ def test_a_failed_scan_and_a_gap_are_recorded_and_the_run_goes_on(config, replay
     assert list(scans["status"]) == ["ok", "failed", "degraded", "degraded", "ok", "failed"]
     assert scans["reason"][1] == "the system is unbalanced"
     assert set(pd.read_csv("out/estimates.csv")["time"]) == set(scans["time"][[0, 2, 3, 4]])
+    assert "2 ok, 2 degraded, 2 failed" in report()
     alarms = pd.read_csv("out/alarms.csv", keep_default_na=False)
     assert [(a.kind, a.raised[11:16], a.cleared[11:16]) for a in alarms.itertuples()] == [
         ("estimator", "00:15", "00:30"),
@@ -118,6 +124,7 @@ def test_a_run_with_no_estimate_at_all_is_not_a_success(config, replay, monkeypa
     break_solver(monkeypatch, {START})
     code, _, err = replay()
     assert (code, "every scan failed" in err) == (1, True)
+    assert "1 of 1 scan failed" in report()
 
 
 def test_a_malformed_last_line_is_found_before_earlier_results_are_lost(config, replay, tmp_path):
@@ -163,3 +170,4 @@ def test_a_terminal_gets_a_bar_and_a_signal_leaves_files_that_agree(config, tmp_
     listed = pd.to_datetime(pd.read_csv("out/scans.csv")["time"])
     assert 0 < len(listed) < 3000
     assert set(pd.read_parquet("out/estimates.parquet")["time"]) == set(listed)
+    assert f"stopped after {len(listed):,} of 3,000 scans" in report()
