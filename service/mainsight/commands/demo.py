@@ -15,7 +15,7 @@ from mainsight.startup import loading
 def demo(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
 ) -> None:
-    """Run a simulated town and the service, in fast time."""
+    """Watch a simulated town in fast time: a normal day, a stuck logger and a burst."""
     # Before and after the service has the signals, SIGTERM too must unwind and remove the folder.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="mainsight-demo-") as folder:
@@ -33,17 +33,18 @@ def _serve_town(folder: Path, port: int) -> None:
         from mainsight.simulation.departures import PlantErrors
         from mainsight.simulation.opcua_plant import opcua_plant
         from mainsight.simulation.plant import run_plant
-        from mainsight.simulation.tour import HEAD_START, run_tour
+        from mainsight.simulation.story import EVENTS, story_start
+        from mainsight.simulation.tour import run_tour
         from mainsight.simulation.town import write_town
         from mainsight_adapters.epanet import EpanetSolver
         from mainsight_adapters.files.site import load_site
         from mainsight_adapters.opcua.settings import OpcUaSettings
 
     config = load_site(write_town(folder, quality=True))
-    start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - HEAD_START
+    start = story_start(datetime.now(UTC))
 
     async def serve(solver: EpanetSolver) -> None:
-        plant = run_plant(config.site, solver, start, PlantErrors(), seed=1)
+        plant = run_plant(config.site, solver, start, PlantErrors(), seed=1, events=EVENTS)
         async with opcua_plant(config, "opc.tcp://127.0.0.1:0") as server:
             await serve_sites(
                 [replace(config, opcua=OpcUaSettings(server.url))],

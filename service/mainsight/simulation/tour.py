@@ -1,11 +1,14 @@
-"""The demo's client: it drives a plant's OPC UA server, and says how the estimates do."""
+"""The demo's client: it drives a plant's OPC UA server, and tells what the service says."""
 
 import asyncio
 import json
+import shutil
+import textwrap
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
+from time import monotonic
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
@@ -13,26 +16,27 @@ import numpy as np
 
 from mainsight.simulation.opcua_plant import OpcUaPlant
 from mainsight.simulation.plant import PlantScan
+from mainsight.simulation.story import Narrator
 from mainsight.simulation.truth import true_quantities
 from mainsight_adapters.files.cells import time_cell
 from mainsight_core.errors import MainsightError
 from mainsight_core.results import Quantity, ScanStatus
 from mainsight_core.site import Site
 
-# The town starts this far in the past. Once it has caught up it keeps real time, so a demo that
-# is left running adds little to the disk and stamps nothing with a future time.
-HEAD_START = timedelta(days=14)
-_SCANS_A_LINE = 8
-_POLL_S = 0.05
+_SCANS_A_LINE = 24
+_POLL_S = 0.1
 
 
 async def run_tour(
     site: Site, plant: Iterator[PlantScan], server: OpcUaPlant, url: str, pace_s: float = 1.0
 ) -> None:
-    """Write each scan once the one before is estimated, and at most one every `pace_s`."""
+    """Write each scan once the one before is estimated, and at most one every `pace_s`.
+
+    The plant is the town, with the story's events.
+    """
     api = f"{url}/v1/sites/{site.name}"
     watched = next(sensor.index for sensor in site.sensors if not sensor.use)
-    caught_up = False
+    narrator, caught_up = Narrator(site), False
     for count, scan in enumerate(plant):  # a step of the town takes milliseconds
         if (early_s := (scan.time - datetime.now(UTC)).total_seconds()) > 0:
             if not caught_up:
@@ -40,13 +44,26 @@ async def run_tour(
             caught_up = True
             await asyncio.sleep(early_s)
         await server.write(scan)
-        estimate, _ = await asyncio.gather(_estimate_of(api, scan), asyncio.sleep(pace_s))
+        due = monotonic() + pace_s
+        estimate = await _estimate_of(api, scan)
         if count == 0:  # only now does every link lead somewhere
-            print(
-                _directions(site, server.url, url, api, site.network.nodes.ids[watched]), flush=True
-            )
-        if count % _SCANS_A_LINE == 0 or estimate["status"] == ScanStatus.FAILED:
-            print(_comparison(site, scan, estimate, watched), flush=True)
+            node = site.network.nodes.ids[watched]
+            print(_directions(site, server.url, url, api, node), flush=True)
+        alarms = await asyncio.to_thread(_request, f"{api}/alarms")
+        for who, words in narrator.lines(count, alarms):
+            _say(scan, who, words)
+        if estimate["status"] == ScanStatus.FAILED:
+            _say(scan, "Mainsight", f"The scan failed: {'; '.join(estimate['reasons'])}")
+        elif count % _SCANS_A_LINE == 0:
+            _say(scan, "Truth", _comparison(site, scan, estimate))
+        await asyncio.sleep(due - monotonic())
+
+
+def _say(scan: PlantScan, who: str, words: str) -> None:
+    margin = f"{scan.time:%a %H:%M}  {who:<11}"
+    width = max(shutil.get_terminal_size((200, 0)).columns - 1, 60)
+    lines = textwrap.fill(words, width, initial_indent=margin, subsequent_indent=" " * len(margin))
+    print(lines, flush=True)
 
 
 async def _estimate_of(api: str, scan: PlantScan) -> Any:
@@ -82,7 +99,8 @@ def _request(url: str) -> Any:
 def _directions(site: Site, plant_url: str, url: str, api: str, node: str) -> str:
     chlorine = f"  Its chlorine     {api}/series?quantity=chlorine&element={node}\n"
     return (
-        f"\nA simulated town of {len(site.network.nodes.ids)} nodes and {len(site.sensors)}"
+        f"\n  Open the console:  {url}/\n\n"
+        f"A simulated town of {len(site.network.nodes.ids)} nodes and {len(site.sensors)}"
         f" sensors is running, {site.timeline.step_s // 60} minutes a second. Ctrl-C stops it.\n\n"
         f"  API              {url}/docs\n"
         f"  Latest estimate  {api}/estimates/latest\n"
@@ -90,21 +108,17 @@ def _directions(site: Site, plant_url: str, url: str, api: str, node: str) -> st
         f"{chlorine if site.quality.chlorine else ''}"
         f"  Live feed        {api.replace('http', 'ws', 1)}/live\n"
         f"  Plant (OPC UA)   {plant_url}\n\n"
-        f"Pressure with its 95% interval at {node}, where the estimator is given no reading, "
-        "and over all junctions:"
+        "Town is what is done to it, which Mainsight is not told. Mainsight is what its API says.\n"
+        "Truth compares the two.\n"
     )
 
 
-def _comparison(site: Site, scan: PlantScan, estimate: Any, node: int) -> str:
-    start = f"{scan.time:%a %H:%M}  {estimate['status']}"
-    if estimate["status"] == ScanStatus.FAILED:
-        return f"{start}  {'; '.join(estimate['reasons'])}"
+def _comparison(site: Site, scan: PlantScan, estimate: Any) -> str:
     junctions = slice(site.network.junction_count)
     said = estimate["quantities"][Quantity.PRESSURE]
     value, lower, upper = (np.array(said[c], float)[junctions] for c in ("value", "lower", "upper"))
     true = true_quantities(site, scan.truth)[Quantity.PRESSURE][junctions]
     return (
-        f"{start}  {value[node]:.2f} m ({lower[node]:.2f} to {upper[node]:.2f}), "
-        f"true {true[node]:.2f}  |  mean error {abs(value - true).mean():.2f} m, "
-        f"{np.mean((lower <= true) & (true <= upper)):.0%} inside"
+        f"Pressures: mean error {abs(value - true).mean():.2f} m, and "
+        f"{np.mean((lower <= true) & (true <= upper)):.0%} inside their 95% intervals."
     )
