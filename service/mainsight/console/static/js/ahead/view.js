@@ -4,7 +4,7 @@ import { fill, h, refresh } from "../base/dom.js";
 import { state, watch } from "../base/store.js";
 import { paced } from "../feed/paced.js";
 import { eventsOn, Tile } from "./tile.js";
-import { absence, doubts, heading, warnings } from "./warnings.js";
+import { absence, doubts, heading, remarks, warnings } from "./warnings.js";
 
 const GROUPS = [
   ["level", "Tank levels"],
@@ -63,7 +63,7 @@ export function mount(root) {
     }),
     watch(["forecast", "forecastFault", "time", "estimate", "stale", "connection"], () => {
       const forecast = shown();
-      refresh(words, heading(forecast), forecast ? [doubts(forecast), warnings(forecast)] : absence());
+      refresh(words, heading(forecast), forecast ? [doubts(forecast), warnings(forecast), remarks(forecast)] : absence());
     }),
   ];
   return () => {

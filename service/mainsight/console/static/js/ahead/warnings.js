@@ -50,17 +50,22 @@ function hydraulic({ steps }) {
 
 /** Why a forecast is not to be taken as it stands. */
 export function doubts(forecast) {
-  const { time, stale, stale_reason: why, reasons } = forecast;
+  const { time, stale, stale_reason: why } = forecast;
   const behind = Date.parse(state.estimate?.time) - Date.parse(time);
   const known = hydraulic(forecast).at(-1)?.ahead_minutes ?? 0;
   return [
     (stale || state.stale) && ["Stale.", `It runs from the scan of ${stamp(time)}, and ${why ?? state.stale}.`],
     behind > BEHIND_MS && ["Behind.", `It runs from a scan ${span(behind / 1000)} before the latest.`],
     known < DAY_MINUTES && ["Partial.", known ? `Levels and pressures reach only ${span(60 * known)} ahead.` : "It has no levels or pressures."],
-    reasons.length > 0 && ["Note.", reasons.map(sentence).join(" ")],
+    forecast.status === "degraded" && ["Degraded.", "The scan that it runs from is in doubt; the reasons are given below."],
   ]
     .filter(Boolean)
-    .map(([word, text]) => h("p", { class: ["ahead-doubt", word === "Note." && "mild"] }, h("b", {}, word), " ", localised(text)));
+    .map(([word, text]) => h("p", { class: "ahead-doubt" }, h("b", {}, word), " ", localised(text)));
+}
+
+/** What the forecast had to assume, and what the service says against it. */
+export function remarks({ reasons }) {
+  return reasons.length > 0 && h("p", { class: "ahead-remarks muted" }, reasons.map(sentence).join(" "));
 }
 
 /** The forecast's events, soonest first, or that it has none. */

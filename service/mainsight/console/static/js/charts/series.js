@@ -77,7 +77,7 @@ export function limitLines(quantity, element) {
   const { low, high } = limitsOf(quantity, element);
   const tank = quantity === "level";
   return [
-    { name: tank ? "Empty" : "Low limit", value: convert(quantity, low), always: tank },
+    { name: tank ? "Empty" : "Low limit", value: convert(quantity, low), always: tank || quantity === "lowest_pressure" },
     { name: tank ? "Full" : "High limit", value: convert(quantity, high), always: tank },
   ];
 }

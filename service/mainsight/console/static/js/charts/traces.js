@@ -2,10 +2,11 @@
 
 const DASHES = { estimate: "solid", forecast: "5px,3px", baseline: "5px,3px", scenario: "solid" };
 const INKS = { estimate: "--accent", forecast: "--forecast", baseline: "--ink-3", scenario: "--forecast" };
+const hexes = {};
 
 /** A colour of the console's style sheet, as plotly needs it. */
 export function ink(variable, opacity = 1) {
-  const hex = getComputedStyle(document.documentElement).getPropertyValue(variable).trim().slice(1);
+  const hex = (hexes[variable] ??= getComputedStyle(document.documentElement).getPropertyValue(variable).trim().slice(1));
   const full = hex.length === 3 ? hex.replace(/./g, "$&$&") : hex;
   const [r, g, b] = [0, 2, 4].map((i) => parseInt(full.slice(i, i + 2), 16) || 0);
   return `rgba(${r},${g},${b},${opacity})`;

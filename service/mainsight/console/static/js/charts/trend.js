@@ -106,9 +106,14 @@ class Chart {
     });
   }
 
-  async draw() {
+  /** Requests that come while plotly loads become one. */
+  draw() {
+    return (this.pending ??= this.drawOnce());
+  }
+
+  async drawOnce() {
     try {
-      this.plotly = await loadPlotly();
+      this.plotly = await loadPlotly().finally(() => (this.pending = null));
       if (!this.listening.signal.aborted && !this.pressed && this.frame.clientWidth) await this.paint();
     } catch (error) {
       this.say(error.message);
@@ -142,7 +147,7 @@ class Chart {
     this.nowLabel.hidden = trend.now === null || trend.now < times[0] || trend.now > times[1];
     this.nowLabel.textContent = trend.nowLabel ?? "Now";
     const half = this.nowLabel.offsetWidth / 2;
-    this.nowLabel.style.left = `${Math.min(this.pixel(trend.now), frame.clientWidth - half) - half}px`;
+    this.nowLabel.style.left = `${Math.max(MARGIN.l + 2, Math.min(this.pixel(trend.now), frame.clientWidth - half) - half)}px`;
 
     const first = !this.plot.on;
     const drawing = this.plotly.react(this.plot, traces, layout(trend, this.view, frame), CONFIG);
@@ -208,6 +213,6 @@ function layout({ limits, now }, { times, values, width, height }, frame) {
     dragmode: "zoom",
     shapes,
     xaxis: { ...axis, ...timeTicks(times, Math.max(3, width / 52)), range: [...times], tickangle: 0, showline: true, linecolor: ink("--line") },
-    yaxis: { ...axis, range: [...values], fixedrange: true, nticks: Math.max(4, Math.round(height / 32)), exponentformat: "SI", minexponent: 4 },
+    yaxis: { ...axis, range: [...values], fixedrange: true, nticks: Math.max(6, Math.round(height / 32)), exponentformat: "SI", minexponent: 4 },
   };
 }

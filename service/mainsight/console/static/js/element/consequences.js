@@ -18,7 +18,7 @@ export function consequences(answer) {
     const before = twin(baseline.events, event);
     if (before && before.certainty === event.certainty && eventWhen(before, time) === eventWhen(event, time)) unchanged += 1;
     else {
-      const without = before ? `Without the change: ${before.certainty}, ${eventWhen(before, time)}.` : "Not without the change.";
+      const without = before ? `Without the change: ${before.certainty}, ${eventWhen(before, time)}.` : "It does not happen without the change.";
       const where = event.kind === "low_pressure" ? `Lowest at ${event.node}. ` : "";
       lines.push({ text: `${eventTitle(event)} ${eventWhen(event, time)}`, detail: where + without, grave: !before || worse(event, before) });
     }
@@ -53,7 +53,7 @@ function cutOff(ids) {
   const named = `${ids.slice(0, 4).join(", ")}${ids.length > 4 ? ` and ${fixed(ids.length - 4)} more` : ""}`;
   return {
     text: `${counted(ids.length, "junction is", "junctions are")} cut off from every source`,
-    detail: `${named}. ${consumers ? counted(consumers, "has", "have") : "None has"} consumers.`,
+    detail: `${named}; ${consumers === ids.length ? "" : `${consumers ? fixed(consumers) : "none"} `}with consumers.`,
     grave: consumers > 0,
   };
 }

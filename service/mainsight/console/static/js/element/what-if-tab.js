@@ -76,7 +76,7 @@ export function mountWhatIf(root, subject) {
       buttons,
       (editing || changes.length > 0) && h("button", { class: "btn primary", type: "submit", disabled: running || Boolean(barred) }, running ? "Running…" : "Run what-if"),
       editing && button("Add to the list", () => stackChange() && redraw(), { disabled: running || Boolean(barred) }),
-      !editing && fields.usable && button([icon("plus"), "Change this too"], () => ((editing = true), redraw()), { disabled: running }),
+      !editing && fields.usable && button([icon("plus"), "Add a change here"], () => ((editing = true), redraw()), { disabled: running }),
       whatIfBegun() && button("Clear", clear, { class: "btn quiet" }),
     );
     refresh(
