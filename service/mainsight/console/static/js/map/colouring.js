@@ -15,8 +15,8 @@ export const MODES = {
   demand: { title: "Demand", quantity: "demand", geometric: true },
   chlorine: { title: "Chlorine", quantity: "chlorine" },
   age: { title: "Water age", quantity: "age" },
-  pressureDoubt: { title: "Pressure, ± 95%", quantity: "pressure", ...DOUBT },
-  flowDoubt: { title: "Flow, ± 95%", quantity: "flow", ...DOUBT },
+  pressureDoubt: { title: "Uncertainty of pressure", quantity: "pressure", ...DOUBT },
+  flowDoubt: { title: "Uncertainty of flow", quantity: "flow", ...DOUBT },
 };
 
 /**
@@ -54,7 +54,7 @@ function estimates(state, modeName) {
   const { kind } = state.network.nodes;
   const ranged = quantity === "flow" ? values : values.filter((_, n) => kind[n] === "junction");
   const key = JSON.stringify([state.network.site, modeName, unit(quantity)]);
-  const scale = steadyScale(key, ranged, { ramp, geometric });
+  const scale = steadyScale(key, state.estimate?.time, ranged, { ramp, geometric });
   return { title, quantity, doubt, values, scale, extent: extentOf(ranged) };
 }
 

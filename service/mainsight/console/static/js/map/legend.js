@@ -20,9 +20,11 @@ export function legendOf({ colouring, breaches, network }, note) {
   if (scale && gaps) entries.push(entry({ symbol: "noValue" }, "no value"));
   // The end classes are open, so the extremes are given in figures.
   const units = scale ? `${extent.map((end) => number(quantity, unconvert(quantity, end))).join(" to ")} ${unit}` : unit;
+  const remark = colouring.doubt ? "Half the width of the 95% interval" : colouring.signed && "Each junction at the time of its largest change";
   return [
     h("div", { class: "map-legend-title" }, h("b", null, title), h("span", { class: "muted" }, units)),
     scale ? bar(scale, colouring.signed) : h("p", { class: "muted" }, "No estimate to show"),
+    remark && h("p", { class: "muted" }, remark),
     entries.length > 0 && h("ul", { class: "map-entries" }, entries),
     note && h("p", { class: "map-outdated" }, note),
   ];

@@ -16,7 +16,7 @@ import { litNodes, sceneOf } from "./scene.js";
 import { searchBox } from "./search.js";
 import { Stage } from "./stage.js";
 
-const SHOWN = ["estimate", "sensors", "alarms", "highlight", "scenario", "units", "stale", "connection", "time"];
+const SHOWN = ["estimate", "sensors", "alarms", "highlight", "scenario", "units"];
 const LABEL = "Map of the network. Arrow keys pan, plus and minus zoom, and 0 fits.";
 
 // For each network, what outlives a visit to another view.
@@ -59,6 +59,7 @@ function build(root, network) {
   const legend = h("section", { class: "map-legend", "aria-label": "Legend" });
   const stage = new Stage(canvas, camera, (placed, toScreen) => showPins(pins, placed, toScreen));
   const pointing = new Pointing(stage);
+  let lastSize = null;
 
   function ring() {
     const rings = [pointing.hovered, state.selected && { ...state.selected, strong: true }].filter(Boolean);
@@ -107,13 +108,17 @@ function build(root, network) {
     };
     stage.scene = sceneOf(state, memory, memory.mode, lit);
     stage.redraw();
-    map.classList.toggle("what-if", Boolean(scenario));
+    map.classList.toggle("map-what-if", Boolean(scenario));
     refresh(modes, scenario ? scenarioCaption(scenario) : modeButtons(state, memory.mode, choose));
     refresh(caption, lit && litCaption(lit, { approach: approachLit, dismiss }));
-    refresh(legend, legendOf(stage.scene, outdated(state)));
+    explain();
     if (highlight && highlight !== memory.highlight) approachLit();
     memory.highlight = highlight;
     on.hover();
+  }
+
+  function explain() {
+    refresh(legend, legendOf(stage.scene, outdated(state)));
   }
 
   function follow({ selected }) {
@@ -128,7 +133,10 @@ function build(root, network) {
   }
 
   function resize() {
-    camera.resize(root.clientWidth, root.clientHeight);
+    const size = [root.clientWidth, root.clientHeight, devicePixelRatio];
+    if (String(size) === lastSize) return;
+    lastSize = String(size);
+    camera.resize(...size);
     stage.redraw();
   }
 
@@ -153,7 +161,12 @@ function build(root, network) {
   root.replaceChildren(map);
   listenForGestures(canvas, on);
   resize();
-  const stops = [watch(SHOWN, show), watch("selected", follow), watchSize(canvas, resize)];
+  const stops = [
+    watch(SHOWN, show),
+    watch(["stale", "connection", "time"], explain),
+    watch("selected", follow),
+    watchSize(canvas, resize),
+  ];
   return () => {
     for (const stop of stops) stop();
     stage.stop();

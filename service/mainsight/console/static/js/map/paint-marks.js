@@ -6,6 +6,7 @@ import { around } from "./room.js";
 import { disc, drawSymbol, paint } from "./symbols.js";
 
 const NUMBERED = 5;
+const STEM_GAP_PX = 3;
 const MOST_BUBBLES = 70;
 const ORDINARY = new Set(["used", "check only", null]);
 
@@ -26,8 +27,9 @@ export function paintMarks(pen, view, scene, room) {
   marks.push(...placePins(inView(scene.pins), marks, room));
   paintGlow(pen, view, candidates);
   for (const { anchor, at } of marks) {
-    if (anchor[0] === at[0] && anchor[1] === at[1]) continue;
-    paint(pen, new Path2D(`M${anchor}L${at}`), null, COLOURS.label, 1);
+    const share = STEM_GAP_PX / Math.hypot(at[0] - anchor[0], at[1] - anchor[1]);
+    const foot = anchor.map((px, axis) => px + share * (at[axis] - px));
+    if (share < 1) paint(pen, new Path2D(`M${foot}L${at}`), null, COLOURS.label, 1);
   }
   for (const mark of [...marks].reverse()) {
     if (mark.symbol) drawSymbol(pen, mark, mark.at, mark.size);

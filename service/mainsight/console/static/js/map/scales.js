@@ -4,30 +4,32 @@ import { COLOURS, RAMPS, sample } from "./palette.js";
 
 const MOST_BREAKS = 7;
 const OUTGROWN_SHARE = 0.3;
+const OUTGROWN_SCANS = 8;
 const ranges = new Map();
 
 /** @typedef {{breaks: number[], colours: string[]}} Scale with one more colour than breaks */
 
 /**
  * A scale that is kept under `key`, so that a colour means the same from scan to scan. It is
- * widened only when much of the network has left it. Null if no value is known.
+ * widened only once much of the network has been outside it for several scans, since to follow a
+ * sudden change would hide it. `scan` tells one scan from another. Null if no value is known.
  * @returns {Scale | null}
  */
-export function steadyScale(key, values, { ramp, geometric }) {
+export function steadyScale(key, scan, values, { ramp, geometric }) {
   const known = values.filter(Number.isFinite).sort();
   if (!known.length) return null;
   const sorted = geometric && known.at(-1) > 0 ? known.filter((value) => value > 0) : known;
-  const quantile = (share) => sorted[Math.round(share * (sorted.length - 1))];
-  const fresh = { low: quantile(0.02), high: quantile(0.98) };
-  const held = ranges.get(key);
-  let range = held ?? fresh;
-  const slack = 0.1 * (range.high - range.low);
-  const [floor, ceiling] = [geometric ? range.low / 2 : range.low - slack, range.high + slack];
+  const [low, high] = [0.02, 0.98].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+  if (!ranges.has(key)) ranges.set(key, { low, high, outgrownAt: new Set() });
+  const range = ranges.get(key);
+  const slack = 0.1 * Math.max(range.high - range.low, Math.abs(range.high));
+  const [floor, ceiling] = [geometric && range.low > 0 ? range.low / 2 : range.low - slack, range.high + slack];
   const outside = sorted.filter((value) => value < floor || value > ceiling);
-  if (held && outside.length > OUTGROWN_SHARE * sorted.length) {
-    range = { low: Math.min(held.low, fresh.low), high: Math.max(held.high, fresh.high) };
+  if (outside.length > OUTGROWN_SHARE * sorted.length) range.outgrownAt.add(scan);
+  else range.outgrownAt.clear();
+  if (range.outgrownAt.size >= OUTGROWN_SCANS) {
+    Object.assign(range, { low: Math.min(range.low, low), high: Math.max(range.high, high) });
   }
-  ranges.set(key, range);
   const wide = geometric && range.high > Math.max(0, 12 * range.low);
   const breaks = wide ? geometricBreaks(range) : evenBreaks(range);
   return { breaks, colours: sample(ramp, breaks.length + 1) };
