@@ -55,6 +55,24 @@ def test_sensors_are_worst_first_with_the_reason_and_the_trend(page, village):
     ]
 
 
+def test_the_last_of_three_hundred_sensors_is_reached_and_stays_in_sight(page, village):
+    (like,) = (row for row in village.get("sensors") if row["tag"] == "pE")
+    many = [like | {"tag": f"s{n}", "fit": like["fit"] | {"sigmas": n / 100}} for n in range(300)]
+    page.route("**/sensors?*", lambda route: route.fulfill(json=many))
+    page.route("**/sensors/series?*", lambda route: route.fulfill(json=series))
+    series = village.get("sensors/series", tag="pE", to="2020-01-01")
+    village.open(page, view="sensors")
+    rows = page.locator(ROWS)
+    rows.first.press("End")
+    expect(rows.last).to_contain_text("s0Pressure at E")
+    update(page, units="us")
+    expect(rows.last).to_contain_text("psi")
+    expect(rows.last).to_be_in_viewport()
+    expect(rows.last).to_be_focused()
+    page.get_by_label("Find a sensor").fill("s29")
+    expect(rows.first).to_contain_text("s299")
+
+
 def test_zones_show_demand_against_forecast_with_the_burst_first(page, village):
     village.open(page, view="zones")
     rows, card = page.locator(ROWS), page.locator(".list-detail")

@@ -53,11 +53,11 @@ export function alarmDetail(handled) {
     refresh(trail, alarm && [h("h3", { class: "card-title" }, "Audit trail"), lines]);
   }
 
-  /** `row` is the chosen alarm if a list still holds it. */
-  function follow(row) {
+  /** `id` is null for none, and `row` is that alarm if a list still holds it. */
+  function follow(id, row) {
     const left = listed && !row;
     if (row && row.id !== alarm?.id) unfolded = false;
-    [alarm, listed] = [row ?? alarm, Boolean(row)];
+    [alarm, listed] = [row ?? (alarm?.id === id ? alarm : null), Boolean(row)];
     record.renew(left);
     draw();
   }

@@ -59,6 +59,8 @@ export function mount(root) {
     };
     const listed = lists[wish.tab];
     const rows = (listed ?? []).filter((alarm) => wish.matches(alarmTitle(alarm), alarm.message, alarm.priority, ...alarm.tags));
+    // The buttons must not act on an alarm that the operator has just filtered out of sight.
+    if (afresh && listed && !rows.some(({ id }) => id === chosen)) chosen = null;
     chosen ??= rows[0]?.id ?? null;
     const options = [["standing", "Standing", lists.standing.length], ["shelved", "Shelved", lists.shelved.length], ["history", "History"]];
     refresh(tabs, choices(options, wish.tab, (tab) => ask({ tab })));
@@ -66,7 +68,7 @@ export function mount(root) {
     refresh(scope, scopeOf(wish.tab, listed));
     const notice = listed ? h("p", { class: "empty" }, listed.length ? "No alarm matches." : whyNone(wish.tab)) : awaited("the history", past.error);
     table.show(rows, { chosen, notice, afresh });
-    detail.follow([...state.alarms, ...(past.data ?? [])].find(({ id }) => id === chosen));
+    detail.follow(chosen, [...state.alarms, ...(past.data ?? [])].find(({ id }) => id === chosen));
   }
 
   const tools = [tabs, scope, searchBox("Find an alarm", (matches) => ask({ matches }))];

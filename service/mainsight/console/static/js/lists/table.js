@@ -5,11 +5,18 @@ import { icon } from "../base/icons.js";
 
 const AIMING_MS = 1000; // after the pointer last moved, no row moves
 const LONGEST_HOLD_MS = 4000; // so that a restless hand cannot keep a new alarm out of sight
+const SPARE_ROWS = 12; // filled in beyond each edge of the screen
+const LEAST_ROW_PX = 40;
 const KEY_STEPS = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, Home: -Infinity, End: Infinity };
 
-/** Rows must be of one height, for then a row that keeps its number keeps its place. */
+/**
+ * Rows must be of one height: then a row that keeps its number keeps its place, and those far off
+ * the screen can be left empty.
+ */
 export class LiveTable {
   rows = new Map();
+  items = new Map();
+  filled = new WeakSet(); // rows whose cells are up to date
   pointed = null;
   pressed = false;
   movedAt = -Infinity;
@@ -36,7 +43,8 @@ export class LiveTable {
     });
     this.notice = h("div");
     const grid = h("table", { class: "data", role: "grid", "aria-label": table.label }, h("thead", {}, this.head), this.body);
-    this.element = h("div", { class: "list-scroll" }, grid, this.notice);
+    this.element = h("div", { class: "list-scroll", onscroll: () => this.fillInSight() }, grid, this.notice);
+    new ResizeObserver(() => this.fillInSight()).observe(this.element);
   }
 
   /** `afresh` is for an order that the operator has asked for. `notice` shows while there is no row. */
@@ -58,19 +66,37 @@ export class LiveTable {
     const fresh = new Map(items.map((item) => [this.table.key(item), item]));
     const order = this.order([...fresh.keys()]);
     const entry = order.includes(chosen) ? chosen : order[0];
-    const rows = new Map(order.map((key) => [key, this.rows.get(key) ?? h("tr", { dataset: { key } })]));
+    const rows = new Map(order.map((key) => [key, this.rows.get(key) ?? h("tr", { dataset: { key } }, h("td"))]));
     for (const [key, row] of this.rows) if (!rows.has(key)) row.remove();
     for (const [key, row] of rows) {
       const item = fresh.get(key);
-      if (item) refresh(row, this.table.cells(item));
       row.onclick = item ? () => this.choose(row, item) : null;
       row.classList.toggle("gone", !item);
       row.setAttribute("aria-selected", key === chosen);
       row.tabIndex = key === entry ? 0 : -1;
     }
-    this.rows = rows;
+    [this.rows, this.items, this.filled] = [rows, fresh, new WeakSet()];
+    const kept = new Set(this.inSight(order));
+    for (const [key, row] of rows) {
+      if (!kept.has(key) && row.cells.length > 1 && !row.contains(document.activeElement)) row.replaceChildren(h("td"));
+    }
     this.arrange([...rows.values()]);
     refresh(this.notice, !rows.size && notice);
+    this.fillInSight();
+  }
+
+  inSight(keys) {
+    const rowPx = this.body.firstChild?.offsetHeight || LEAST_ROW_PX;
+    const first = Math.floor(this.element.scrollTop / rowPx);
+    return keys.slice(Math.max(0, first - SPARE_ROWS), first + Math.ceil(innerHeight / rowPx) + SPARE_ROWS);
+  }
+
+  fillInSight() {
+    for (const key of this.inSight([...this.rows.keys()])) {
+      const [row, item] = [this.rows.get(key), this.items.get(key)];
+      if (item && !this.filled.has(row)) refresh(row, this.table.cells(item));
+      this.filled.add(row);
+    }
   }
 
   choose(row, item) {

@@ -38,7 +38,7 @@ function heading(sensor) {
       h("div", { class: "clip" }, h("h2", { class: "clip", title: sensor.tag }, sensor.tag), h("p", { class: "muted clip" }, place(sensor))),
       h("button", { class: "btn", type: "button", onclick: () => show({ type: "sensor", id: sensor.tag }) }, "Show on map"),
     ),
-    h("p", { class: "list-verdict" }, stateWord(sensor), " ", h("span", { class: "list-why" }, why)),
+    h("p", { class: "list-verdict" }, stateWord(sensor), why && [h("br"), why]),
   ];
 }
 

@@ -3,7 +3,7 @@
 import { h } from "../base/dom.js";
 import { fixed } from "../base/units.js";
 import { stacked } from "../lists/parts.js";
-import { checkScore, difference, place, reading, signed, standing, worstFirst } from "./standing.js";
+import { checkScore, difference, place, reading, residualSize, signed, standing, worstFirst } from "./standing.js";
 
 const [SCALE, USUAL] = [6, 3]; // in standard deviations
 const names = new Intl.Collator("en", { numeric: true });
@@ -23,7 +23,7 @@ export const COLUMNS = [
 export const SORTS = {
   tag: [(a, b) => names.compare(a.tag, b.tag), false],
   worst: [worstFirst, true],
-  residual: [largest(({ fit }) => (fit?.sigmas == null ? -1 : Math.abs(fit.sigmas))), true],
+  residual: [largest(residualSize), true],
   bias: [largest(biasInSigmas), true],
   checked: [(a, b) => (a.fit?.redundancy ?? 2) - (b.fit?.redundancy ?? 2), false],
 };

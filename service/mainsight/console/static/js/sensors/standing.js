@@ -15,11 +15,15 @@ const STANDINGS = {
   none: { rank: 4, word: "No result" },
 };
 
+/** The key of its standing: "aside", "rejected", "missing", "used", "check", "unused" or "none". */
+export function nameOf({ fit, use }) {
+  if (fit?.set_aside) return "aside";
+  return fit?.verdict === "unused" && !use ? "check" : (fit?.verdict ?? "none");
+}
+
 /** `{name, rank, word, why}`: what the scan did with the sensor. The lowest rank is the worst. */
-export function standing({ fit, use }) {
-  let name = fit?.verdict ?? "none";
-  if (fit?.set_aside) name = "aside";
-  else if (name === "unused" && !use) name = "check";
+export function standing(sensor) {
+  const [name, { fit }] = [nameOf(sensor), sensor];
   let why = (fit?.reason ?? "").replace(/^set aside until it behaves; /, "");
   if (fit?.verdict === "missing") why = "no good reading in this scan";
   else if (name === "used" && fit.weight != null && fit.weight < 0.95) why = `it fits poorly, so it has ${percent(fit.weight)} of its weight`;
@@ -28,8 +32,17 @@ export function standing({ fit, use }) {
 
 /** For `sort`: set aside, rejected, missing, and then by the size of the normalised residual. */
 export function worstFirst(a, b) {
-  const size = ({ fit }) => (fit?.sigmas == null ? -1 : Math.abs(fit.sigmas));
-  return standing(a).rank - standing(b).rank || size(b) - size(a);
+  const coverage = ({ check }) => check?.coverage ?? 2;
+  return rank(a) - rank(b) || residualSize(b) - residualSize(a) || coverage(a) - coverage(b);
+}
+
+function rank(sensor) {
+  return STANDINGS[nameOf(sensor)].rank;
+}
+
+/** In standard deviations; below zero if it has none. */
+export function residualSize({ fit }) {
+  return fit?.sigmas == null ? -1 : Math.abs(fit.sigmas);
 }
 
 function linkKind({ element }) {

@@ -10,12 +10,12 @@ import { choices, page, searchBox, tile, title } from "../lists/parts.js";
 import { LiveTable } from "../lists/table.js";
 import { sensorDetail } from "./detail.js";
 import { cells, COLUMNS, SORTS } from "./rows.js";
-import { percent, standing, worstFirst } from "./standing.js";
+import { nameOf, percent, worstFirst } from "./standing.js";
 
 const FILTERS = {
   all: ["All", () => true],
-  rejected: ["Rejected", (sensor) => ["aside", "rejected"].includes(standing(sensor).name)],
-  missing: ["Missing", (sensor) => standing(sensor).name === "missing"],
+  rejected: ["Rejected", (sensor) => ["aside", "rejected"].includes(nameOf(sensor))],
+  missing: ["Missing", (sensor) => nameOf(sensor) === "missing"],
   unchecked: ["Unchecked", ({ fit }) => fit?.checkable === false],
   check: ["Check sensors", ({ use }) => !use],
 };
@@ -96,7 +96,7 @@ function headline({ data, error }) {
       ? tile("Readings used", `${count("used")} of ${meant.length}`, `${count("rejected")} rejected, ${count("missing")} missing`)
       : tile("Readings used", "–", ""),
     test?.degrees > 0
-      ? tile("Fit to the model", test.passed ? "Good" : "Poor", `chi-square ${test.value == null ? "–" : fixed(test.value, 1)} on ${test.degrees} degrees`, !test.passed)
+      ? tile("Fit to the model", test.passed ? "Passed" : "Failed", `chi-square ${test.value == null ? "–" : fixed(test.value, 1)} on ${test.degrees} degrees`, !test.passed)
       : tile("Fit to the model", "–", data ? "not tested in this scan" : lacking),
     data?.count
       ? tile("Check sensors, 7 days", percent(data.coverage), `inside the 95% interval; mean error ${errors.join(", ")}`)

@@ -14,16 +14,17 @@ const FLOW = "zone_demand";
 
 /** `chosen()` gives the name of the zone to describe, and `draw` takes its judged row, if any. */
 export function zoneDetail(chosen) {
-  const [head, nights] = [h("header"), h("section")];
+  const [head, lack, nights] = [h("header"), h("p", { class: "list-note" }), h("section")];
   const chart = historyChart({ name: "Consumers' demand", route: "zones/series", query: () => chosen() && { zone: chosen() }, trend });
 
   function draw(zone, atOnce) {
     refresh(head, chosen() ? heading(chosen(), zone) : h("p", { class: "empty" }, "Choose a zone to see its trend."));
     refresh(nights, zone && nightFlow(zone));
+    refresh(lack, !state.time && state.forecastFault && `No forecast of the next 24 h: ${state.forecastFault}`);
     chart.element.hidden = !chosen();
     chart.renew(atOnce);
   }
-  return { parts: [head, chart.element, nights], draw, stop: chart.stop };
+  return { parts: [head, chart.element, lack, nights], draw, stop: chart.stop };
 }
 
 function heading(name, zone) {

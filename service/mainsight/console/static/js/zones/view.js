@@ -59,7 +59,7 @@ export function mount(root) {
 
   const tools = [filters, searchBox("Find a zone", (matches) => ask({ matches }))];
   root.append(page("zones", { head, tools, list: table.element, detail: detail.parts }));
-  const stop = watch(["estimate", "time", "alarms", "forecast", "units", "connection"], (_, changed) => {
+  const stop = watch(["estimate", "time", "alarms", "forecast", "forecastFault", "units", "connection"], (_, changed) => {
     if (["estimate", "time", "connection"].some((key) => changed.includes(key))) answer.renew(changed.includes("time"));
     asked ||= changed.includes("units") || changed.includes("time");
     if (asked) drawing.now();
