@@ -5,8 +5,10 @@ for a while. `pD` is silent from scan 24, and 8 L/s bursts out at NODE from scan
 """
 
 import re
+from datetime import datetime
 from itertools import islice
 from urllib.parse import urlencode
+from zoneinfo import ZoneInfo
 
 from playwright.sync_api import expect
 
@@ -64,6 +66,11 @@ def write_village(folder, name="village", toml=""):
 
 def scan_time(n):
     return (T0 + n * STEP).isoformat().replace("+00:00", "Z")
+
+
+def at_site(time):
+    local = datetime.fromisoformat(time).astimezone(ZoneInfo(TIMEZONE))
+    return f"{local:%a} {local.day} {local:%b %H:%M}"
 
 
 def village_readings(path):

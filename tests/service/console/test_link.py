@@ -8,9 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import stored
-from tests.console_site import Village, scan_time, village_readings, write_village
+from tests.console_site import Village, at_site, scan_time, village_readings, write_village
 from tests.servers import free_port
-from tests.serving import on_linux, serving
+from tests.serving import eventually, on_linux, serving
 
 READ, OPERATE, INGEST = "read-token-0123456789", "operate?token>>0123456", "ingest-token-01234567"
 TOKENS = {
@@ -52,6 +52,7 @@ def works(tmp_path_factory):
 
 
 def sign_in(page, token):
+    page.route("**/forecast", lambda route: None)  # never answered: it would only cost time here
     page.get_by_label("Token").fill(token)
     page.get_by_role("button", name="Sign in").click()
 
@@ -60,6 +61,12 @@ def enter(page, site, token=OPERATE):
     page.goto(site.url())
     sign_in(page, token)
     expect(page.locator(".verdict h2")).to_have_text("The network is well")
+
+
+def expect_next_scan(page, site):
+    time = site.advance()
+    expect(page.locator(".time-bar output")).to_have_text(at_site(time))
+    assert stored(page, "state.estimate.time") == time
 
 
 def test_only_a_token_that_may_read_gets_in_and_it_is_in_no_url(page, works):
@@ -91,7 +98,7 @@ def test_only_a_token_that_may_read_gets_in_and_it_is_in_no_url(page, works):
 
 
 def test_another_site_has_no_scan_then_its_first_and_then_goes_stale(page, works):
-    enter(page, works.village)
+    enter(page, works.village, READ)
     page.get_by_label("Site", exact=True).select_option("hamlet")
     expect(page.locator(".banner")).to_contain_text("No scan yet")
     expect(page.locator(".verdict h2")).to_have_text("State unknown: there is no scan yet")
@@ -108,14 +115,40 @@ def test_another_site_has_no_scan_then_its_first_and_then_goes_stale(page, works
     expect(page.locator(".verdict h2")).to_have_text("The network is well")
     expect(page.get_by_label("Site", exact=True)).to_have_value("village")
 
+    page.goto(works.hamlet.url(view="alarms"))
+    expect(page.get_by_role("button", name="Acknowledge").last).to_be_disabled()
+    expect(page.locator(".view")).to_contain_text("Your token may only read.")
+
+
+def test_a_feed_that_falls_silent_while_the_service_answers_is_opened_again(page, works):
+    sockets = []
+
+    def deaf_at_first(socket):
+        sockets.append(socket.url)
+        if len(sockets) > 1:
+            socket.connect_to_server()
+
+    page.route_web_socket(re.compile("/live"), deaf_at_first)
+    page.clock.install()
+    enter(page, works.village)
+    time = works.village.advance()
+    eventually(lambda: stored(page, "state.health.latest_scan.time") == time, "a poll")
+    assert stored(page, "state.estimate.time") != time
+    page.clock.fast_forward(11_000)
+    expect(page.locator(".time-bar output")).to_have_text(at_site(time))
+    expect_next_scan(page, works.village)
+    assert len(sockets) == 2
+
 
 @on_linux
 def test_a_service_that_hangs_without_closing_anything_is_noticed(page, works):
+    page.clock.install()
     enter(page, works.village)
     process = works.village.service.process
     process.send_signal(signal.SIGSTOP)
     try:
-        expect(page.locator(".banner.lost")).to_contain_text("did not answer within")
+        page.clock.run_for(14_000)
+        expect(page.locator(".banner.lost")).to_contain_text("The service does not answer")
     finally:
         process.send_signal(signal.SIGCONT)
     expect(page.locator(".verdict h2")).to_have_text("The network is well")
@@ -137,6 +170,4 @@ def test_a_stopped_service_is_unmistakable_and_is_found_again(page, browser, wor
         expect(reader.get_by_role("alert")).to_have_text("The token is not one of this service's.")
     expect(page.locator(".verdict h2")).to_have_text("The network is well")
     expect(page.locator(".banner")).to_have_count(0)
-    time = works.village.advance()
-    expect(page.locator(".time-bar output")).to_have_attribute("title", re.compile("20:30"))
-    assert stored(page, "state.estimate.time") == time
+    expect_next_scan(page, works.village)

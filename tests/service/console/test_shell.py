@@ -9,14 +9,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import stored
-from tests.console_site import NODE, TAG, TIMEZONE, ZONE, scan_time
+from tests.console_site import NODE, TAG, TIMEZONE, ZONE, at_site, scan_time
 
 PSI_PER_M = 1.42233
-
-
-def at_site(time):
-    local = datetime.fromisoformat(time).astimezone(ZoneInfo(TIMEZONE))
-    return f"{local:%a} {local.day} {local:%b %H:%M}"
 
 
 def pressures(village, time):
@@ -166,6 +161,21 @@ def test_a_scan_that_failed_or_cannot_be_loaded_is_never_called_well(page, villa
     expect(page.locator(".banner.fault")).to_contain_text("the store is away")
     page.unroute("**/estimates?*")
     expect(page.locator(".banner")).to_have_count(0)
+
+
+def test_the_days_warnings_are_listed_and_lead_to_their_place(page, village):
+    event = {"kind": "tank_empty", "subject": "T", "node": None, "certainty": "likely"}
+    event |= {"time": scan_time(60), "earliest": scan_time(56), "already": False, "message": ""}
+
+    def warned(route):
+        route.fulfill(json=route.fetch().json() | {"events": [event]})
+
+    page.route("**/forecast", warned, times=1)
+    village.open(page)
+    warning = page.get_by_label("Next 24 hours").get_by_role("button")
+    expect(warning).to_contain_text("Tank T is likely to emptyat 10:00")
+    warning.click()
+    assert stored(page, "state.selected") == {"type": "node", "id": "T"}
 
 
 def test_the_sites_clock_is_right_across_its_changes(page, village):

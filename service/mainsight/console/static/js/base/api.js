@@ -3,7 +3,8 @@
 import { state } from "./store.js";
 
 const TOKEN_KEY = "mainsight.token";
-const PATIENCE_MS = 60_000;
+const PATIENCE_MS = 120_000;
+const PROMPT_MS = 1500; // only a prompt answer tells the time
 
 /** The token lasts as long as the browser's tab. */
 export const token = {
@@ -35,7 +36,7 @@ export function sitePath(path, name = state.site.name) {
 }
 
 /** Any route. It throws an Error with the service's `detail` and its `status`, 0 for no answer. */
-export async function request(path, { query, body, patienceMs = PATIENCE_MS, bearer = token.get() } = {}) {
+export async function request(path, { query, body, signal, bearer = token.get() } = {}) {
   const url = new URL(path, document.baseURI);
   for (const [key, values] of Object.entries(query ?? {})) {
     for (const value of [values].flat()) if (value != null) url.searchParams.append(key, value);
@@ -46,15 +47,17 @@ export async function request(path, { query, body, patienceMs = PATIENCE_MS, bea
     body: JSON.stringify(body),
     headers: { ...headers, "Content-Type": "application/json" },
   };
+  const began = performance.now();
+  const signals = [AbortSignal.timeout(PATIENCE_MS), signal].filter(Boolean);
   let answer, text;
   try {
-    answer = await fetch(url, { headers, cache: "no-store", signal: AbortSignal.timeout(patienceMs), ...sent });
+    answer = await fetch(url, { headers, cache: "no-store", signal: AbortSignal.any(signals), ...sent });
     const skew = Date.parse(answer.headers.get("date")) - Date.now();
-    if (path === "v1/sites") skewMs = Math.abs(skew) > 5000 ? skew : 0;
+    if (performance.now() - began < PROMPT_MS) skewMs = Math.abs(skew) > 3 * PROMPT_MS ? skew : 0;
     text = await answer.text();
-  } catch (error) {
-    const late = error.name === "TimeoutError";
-    throw refusal(late ? `the service did not answer within ${patienceMs / 1000} s` : "the service cannot be reached", 0);
+  } catch {
+    const late = signals.some(({ aborted }) => aborted);
+    throw refusal(late ? "the service does not answer" : "the service cannot be reached", 0);
   }
   let parsed;
   try {

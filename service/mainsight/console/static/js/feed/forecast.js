@@ -5,6 +5,7 @@ import { state, update, watch } from "../base/store.js";
 import { paced } from "./paced.js";
 
 const LEAST_REST_MS = 3000;
+const LONG_REST_MS = 20_000;
 const RESTS_PER_RUN = 5;
 
 /** Keep `forecast` to the live scan until `signal` aborts. Returns what tries a failed one again. */
@@ -18,7 +19,7 @@ export function keepForecast(signal) {
     } catch (error) {
       if (wanted()) update({ forecast: null, forecastFault: error.message });
     }
-  }, (tookMs) => Math.max(LEAST_REST_MS, RESTS_PER_RUN * tookMs));
+  }, (tookMs) => Math.max(LEAST_REST_MS, tookMs, Math.min(LONG_REST_MS, RESTS_PER_RUN * tookMs)));
 
   function follow() {
     if (state.time) update({ forecast: null, forecastFault: null });

@@ -7,6 +7,7 @@ import { paced } from "./paced.js";
 
 const POLL_MS = 3000;
 const PATIENCE_MS = 10_000;
+const TICK_MS = 1000;
 const LONGEST_RETRY_MS = 8000;
 const ESTIMATE_HEAD = /^\{"type":"estimate","site":"[^"]*","time":"([^"]+)"/;
 const CLOSINGS = {
@@ -33,11 +34,17 @@ export function keepLinked(site, on, signal) {
   const poll = paced(async () => {
     clearTimeout(timer);
     if (signal.aborted) return;
+    // In ticks, so that the time for which this page itself was busy is not held against the service.
+    const patience = new AbortController();
+    let waitedMs = 0;
+    const ticking = setInterval(() => (waitedMs += TICK_MS) >= PATIENCE_MS && patience.abort(), TICK_MS);
     try {
-      const sites = await request("v1/sites", { patienceMs: PATIENCE_MS });
+      const sites = await request("v1/sites", { signal: patience.signal });
       if (!signal.aborted) take(sites);
     } catch (error) {
       lose(error.message, error.status);
+    } finally {
+      clearInterval(ticking);
     }
   }, () => 100);
 

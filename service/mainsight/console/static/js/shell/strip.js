@@ -91,7 +91,7 @@ function scanReadout() {
   const flag = scan.status !== "ok" && h("em", { class: scan.status }, scan.status);
   // Readings may be fresh and yet of long ago, as while a backlog is worked off.
   const behind = (now() - Date.parse(scan.time)) / 1000;
-  const label = behind > 120 * state.site.scan_minutes + 3600 ? `Latest scan, ${span(behind).replace(/(?<=[dh]) .*/, "")} ago` : "Latest scan";
+  const label = behind > 120 * state.site.scan_minutes + 3600 ? `Latest scan, ${span(3600 * Math.round(behind / 3600))} ago` : "Latest scan";
   return readout("div", { class: "scan", title }, label, stamp(scan.time), h("small", null, zoneName(scan.time)), flag);
 }
 
