@@ -7,6 +7,7 @@ import numpy as np
 from mainsight_core.arrays import FloatArray
 
 POINTS = 400
+_DAY_S = 86_400
 
 
 class Envelope:
@@ -55,7 +56,11 @@ class Envelope:
         return np.asarray(self._high[: self._spans])
 
     def _merge(self) -> None:
+        # Spans of a few hours would draw the daily swing as a comb, so they become days at once.
+        to_days = _DAY_S / 16 <= self.span_s < _DAY_S and _DAY_S % self.span_s == 0
+        together = _DAY_S // self.span_s if to_days else 2
+        firsts = np.arange(0, POINTS, together)
         for kept, extreme in ((self._low, np.fmin), (self._high, np.fmax)):
-            kept[: POINTS // 2] = extreme(kept[::2], kept[1::2])
-            kept[POINTS // 2 :] = np.nan
-        self.steps_a_span *= 2
+            kept[: len(firsts)] = extreme.reduceat(kept, firsts)
+            kept[len(firsts) :] = np.nan
+        self.steps_a_span *= together

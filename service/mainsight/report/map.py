@@ -15,9 +15,9 @@ from mainsight_core.site import Site
 
 _WIDTH, _TALLEST, _MARGIN = 4080, 2700, 130  # in quarters of a pixel
 # In order of lightness, so that they survive a grey printer. The lowest pressure is darkest.
-_COLOURS = ("#2b1a55", "#33478f", "#2f7aa6", "#3fa5a5", "#7cc49a", "#bcd98f")
+_COLOURS = ("#2b1a55", "#33478f", "#2f7aa6", "#3fa5a5", "#6bbd8c", "#a9cd72")
 _NO_ESTIMATE = "#b4bac1"
-_CANDIDATES, _LABELS = 10, 12
+_BURSTS, _CANDIDATES, _LABELS = 12, 10, 12
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ def draw_map(
     everything = np.concatenate([xy, *bends.values()])
     centre = (everything.min(axis=0) + everything.max(axis=0)) / 2
     extent = np.ptp(everything, axis=0)
-    scale = 1 / max(*(extent / (np.array([_WIDTH, _TALLEST]) - 2 * _MARGIN)), 1e-12)
+    tallest = np.interp(len(xy), (20, 200), (_TALLEST / 2, _TALLEST))
+    scale = 1 / max(*(extent / (np.array([_WIDTH, tallest]) - 2 * _MARGIN)), 1e-12)
     height = round(extent[1] * scale) + 2 * _MARGIN
 
     def placed(points: FloatArray) -> IntArray:
@@ -111,13 +112,14 @@ def _sensors(site: Site, at: IntArray, suspects: Collection[str]) -> list[Mark]:
 
 
 def _bursts(network: Network, at: IntArray, bursts: Sequence[Alarm]) -> list[Mark]:
-    marks = []
-    for burst in bursts[:_LABELS]:
+    marks: dict[str, Mark] = {}  # one at a node, however often it is named
+    for burst in bursts[:_BURSTS]:
         best = burst.candidates[:_CANDIDATES]
         points = at[[network.nodes.index[node] for node in best]]
-        for rank, node in reversed(list(enumerate(best, 1))):
+        for rank, node in enumerate(best, 1):
             x, y = points[rank - 1].tolist()
             style, label = ("burst", f"Burst near {node}") if rank == 1 else ("candidate", "")
             leftward = bool(x < points[:, 0].mean())
-            marks.append(Mark(style, x, y, f"{node}, candidate {rank}", label, leftward))
-    return marks
+            if rank == 1 or node not in marks:
+                marks[node] = Mark(style, x, y, f"{node}, candidate {rank}", label, leftward)
+    return sorted(marks.values(), key=lambda mark: mark.style == "burst")

@@ -7,12 +7,13 @@ import numpy as np
 from mainsight.report.map import draw_map
 from mainsight.report.record import RunRecord
 from mainsight.report.template import report_template
-from mainsight_core.diagnosis.alarms.alarm import AlarmKind
+from mainsight_core.diagnosis.alarms.alarm import Alarm, AlarmKind
 from mainsight_core.diagnosis.records.check_scores import overall
 from mainsight_core.results import Quantity, Score
 from mainsight_core.telemetry.sensors import Sensor, SensorKind
 
 _SENSOR_CHARTS, _CHECK_CHARTS, _ZONE_CHARTS = 18, 6, 12
+_HEADLINES = 4
 _NIGHTS_FOR_A_CHART = 3
 _STEPS_THAT_BLUR = 4
 
@@ -52,6 +53,7 @@ def report_html(
         cut_off=int((record.cut_off & (site.network.mean_demand_m3s > 0)).sum()),
         demand=sum(row.mean for row in zone_rows),
         alarms=alarms,
+        headlines=_headlines(alarms),
         timeline=record.period and record.alarms.timeline(*record.period, zone),
         map=draw_map(site, pressure, record.alarms.meters, bursts),
         sensors=sensor_rows,
@@ -64,3 +66,11 @@ def report_html(
         recent_charts=blurred and list(zip(largest, zones.recent_charts(largest), strict=True)),
         night_charts=[(row, zones.night_chart(row)) for row in nightly],
     )
+
+
+def _headlines(alarms: Sequence[Alarm]) -> list[Alarm]:
+    """The first of each kind and subject, so that one that keeps returning hides no other."""
+    firsts: dict[tuple[AlarmKind, str], Alarm] = {}
+    for alarm in alarms:
+        firsts.setdefault((alarm.kind, alarm.subject), alarm)
+    return list(firsts.values())[:_HEADLINES]

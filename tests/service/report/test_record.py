@@ -78,6 +78,8 @@ def test_a_long_run_is_no_larger_than_a_short_one_and_loses_no_count(tmp_path):
     assert "Low pressure: 3,200." in html
     assert "Rejected 1,066 times: such as 2 is too much" in html
     assert "lowest and highest value in every 2 h" in html
+    record.add(made_up(config.site, 365 * 96))
+    assert "value in every 1 d" in report_html(record, [], 3201)
 
 
 def test_a_forecast_is_scored_against_the_scan_that_it_was_for(tmp_path):
