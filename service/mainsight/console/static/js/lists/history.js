@@ -8,7 +8,7 @@ import { clearTrend, drawTrend } from "../charts/trend.js";
 import { followed } from "./pace.js";
 import { awaited, choices } from "./parts.js";
 
-const PERIODS = [[1, "24 h"], [3, "3 days"], [7, "7 days"]];
+const PERIODS = [[1, "24 h"], [3, "3 d"], [7, "7 d"]];
 const DAY_MS = 86_400_000;
 
 /**
