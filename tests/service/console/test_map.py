@@ -22,11 +22,10 @@ PIXEL = """(canvas, [dx, dy]) => {
 
 @pytest.fixture
 def bare(tmp_path):
-    """The village with no coordinates, whose source rises by 25 m after the first scan."""
+    """The village with no coordinates, whose source is shut off after the first scan."""
     toml = f"[telemetry]\nwait_seconds = 0.2\n[alarms]\nlow_pressure_m = {LOW_M}\n"
-    Rig(tmp_path / "bare", "source,head,R,m,0.01,0", toml=toml)
-    heads = enumerate([62, 87])
-    readings = [[{"tag": "source", "time": scan_time(n), "value": head}] for n, head in heads]
+    Rig(tmp_path / "bare", "source,status,feed", toml=toml)
+    readings = [[{"tag": "source", "time": scan_time(n), "value": 1 - n}] for n in range(2)]
     with serving(tmp_path / "data", tmp_path / "bare" / "site.toml") as service:
         yield Village(service, readings)
 
@@ -91,23 +90,26 @@ def test_a_model_without_coordinates_is_drawn_and_its_colours_follow_the_scans(p
     bare.advance()
     bare.open(page)
     expect(page.locator(".map-notes")).to_have_text("Schematic: the model has no coordinates")
-    consumers = [pressures(bare)[node] for node in "BCDEFGH"]
-    low = sum(upper < LOW_M for _, _, upper in consumers)
-    assert 0 < low < len(consumers)
-    expect(page.get_by_label("Legend")).to_contain_text(f"{low} low pressure")
-
     find(page, "A")
-    seen = []
-    for _ in range(2):
-        if seen:
-            time = bare.advance()
-            eventually(lambda t=time: stored(page, "state.estimate.time") == t, "the next scan")
+
+    def follows():
+        now = pressures(bare)
         breaks, colours = legend(page)
-        value = pressures(bare)["A"][0]
-        shows(page, colours[bisect_right(breaks, value)])
-        seen.append(colours[bisect_right(breaks, value)])
-    assert seen[0] != seen[1]
-    expect(page.get_by_label("Legend")).not_to_contain_text("low pressure")
+        colour = colours[bisect_right(breaks, now["A"][0])]
+        shows(page, colour)
+        certain = sum(now[node][2] < LOW_M for node in "BCDEFGH")
+        possible = sum(now[node][1] < LOW_M for node in "BCDEFGH") - certain
+        counts = {"low pressure": certain, "possibly low pressure": possible}
+        entries = [f"{count} {words}" for words, count in counts.items() if count]
+        expect(page.get_by_label("Legend").locator(".map-entries li")).to_have_text(entries)
+        return breaks, colour, entries
+
+    breaks, colour, entries = follows()
+    assert len(entries) == 2
+    bare.advance()
+    after = follows()
+    assert after[0] == breaks
+    assert after[1] != colour
 
 
 def test_a_standing_burst_lights_its_candidates_until_it_is_dismissed(page, village):

@@ -1,6 +1,7 @@
 // What part of the network is in view. North is up.
 
 const FRAME_PX = { side: 36, top: 72, bottom: 64 }; // room for the controls that float over it
+const LEGEND_PX = { width: 288, height: 112 };
 const CLOSEST_PX = 4000; // the length of a usual link
 
 /** The view's centre in the model, its pixels per model unit, and its size in CSS pixels. */
@@ -10,6 +11,8 @@ export class Camera {
   scale = 1;
   width = 0;
   height = 0;
+  /** How much of each side lies beyond the screen. */
+  margin = 0;
   /** The box that fills the view, and goes on doing so through a resize, until the user moves. */
   framed = null;
 
@@ -21,7 +24,7 @@ export class Camera {
   /** A still copy, `margin` pixels larger on every side. */
   widened(margin) {
     const size = { width: this.width + 2 * margin, height: this.height + 2 * margin };
-    return Object.assign(new Camera(this.geometry), this, size);
+    return Object.assign(new Camera(this.geometry), this, size, { margin });
   }
 
   screenX(x) {
@@ -41,7 +44,13 @@ export class Camera {
     return [this.x + (x - width / 2) / scale, this.y - (y - height / 2) / scale];
   }
 
-  /** Whether a screen point is in view. */
+  /** Whether a screen point is at least `across` and `up` pixels inside the screen's edges. */
+  shows([x, y], across = 0, up = 0) {
+    const { width, height, margin } = this;
+    return Math.min(x, width - x) >= margin + across && Math.min(y, height - y) >= margin + up;
+  }
+
+  /** Whether a screen point is in view, or in its margin. */
   holds([x, y]) {
     return x >= 0 && x <= this.width && y >= 0 && y <= this.height;
   }
@@ -63,9 +72,14 @@ export class Camera {
   }
 
   frame(box) {
-    this.scale = this.#scaleFor(box);
-    this.x = (box.left + box.right) / 2;
-    this.y = (box.bottom + box.top) / 2 + (FRAME_PX.top - FRAME_PX.bottom) / 2 / this.scale;
+    const hidden = (point) =>
+      this.screenX(point[0]) < LEGEND_PX.width && this.screenY(point[1]) > this.height - LEGEND_PX.height;
+    for (const below of [FRAME_PX.bottom, LEGEND_PX.height]) {
+      this.scale = this.#scaleFor(box, below);
+      this.x = (box.left + box.right) / 2;
+      this.y = (box.bottom + box.top) / 2 + (FRAME_PX.top - below) / 2 / this.scale;
+      if (!this.geometry.points.some((point) => contains(box, ...point) && hidden(point))) break;
+    }
     this.framed = box;
   }
 
@@ -100,10 +114,10 @@ export class Camera {
     this.pan(about[0] - x, about[1] - y);
   }
 
-  #scaleFor({ left, right, bottom, top }) {
+  #scaleFor({ left, right, bottom, top }, below = FRAME_PX.bottom) {
     const least = this.geometry.usualLength;
     const width = Math.max(50, this.width - 2 * FRAME_PX.side);
-    const height = Math.max(50, this.height - FRAME_PX.top - FRAME_PX.bottom);
+    const height = Math.max(50, this.height - FRAME_PX.top - below);
     const room = 1 + Math.min(0.12, (1.7 * least) / this.geometry.span); // for the zones' outlines
     const [across, up] = [Math.max(least, right - left), Math.max(least, top - bottom)];
     return Math.min(width / across, height / up) / room;

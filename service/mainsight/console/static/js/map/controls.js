@@ -5,7 +5,7 @@ import { h, svg } from "../base/dom.js";
 import { icon } from "../base/icons.js";
 import { show } from "../base/navigate.js";
 import { update } from "../base/store.js";
-import { stamp } from "../base/times.js";
+import { clock } from "../base/times.js";
 import { amount } from "../base/units.js";
 import { count } from "../base/words.js";
 import { describeChange } from "./scene.js";
@@ -81,7 +81,7 @@ export function scenarioCaption({ changes, time }) {
     "section",
     { class: "map-scenario", "aria-label": "What-if on the map" },
     h("b", null, "What-if, not the live network"),
-    h("span", { class: "clip" }, `${words} · from ${stamp(time)}`),
+    h("span", { class: "clip" }, `${words} · from ${clock(time)}`),
     h("button", { class: "btn", onclick: () => update({ scenario: null }) }, "Back to the network"),
   );
 }

@@ -5,6 +5,9 @@ import { number, unconvert } from "../base/units.js";
 import { LETTERS, drawSymbol } from "./symbols.js";
 
 const SWATCH_PX = 22;
+const DOUBT_REMARK = "Half the width of the 95% interval";
+const CHANGE_REMARK = "At each junction, when it is largest";
+const SENSOR_STATES = ["used", "check only", "missing", "rejected", "set aside"];
 const ticks = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
 const swatches = new Map();
 
@@ -19,8 +22,9 @@ export function legendOf({ colouring, breaches, network }, note) {
   );
   if (scale && gaps) entries.push(entry({ symbol: "noValue" }, "no value"));
   // The end classes are open, so the extremes are given in figures.
-  const units = scale ? `${extent.map((end) => number(quantity, unconvert(quantity, end))).join(" to ")} ${unit}` : unit;
-  const remark = colouring.doubt ? "Half the width of the 95% interval" : colouring.signed && "Each junction at the time of its largest change";
+  const ends = extent.map((end) => number(quantity, unconvert(quantity, end)));
+  const units = scale ? `${ends.join(" to ")} ${unit}` : unit;
+  const remark = colouring.doubt ? DOUBT_REMARK : colouring.signed && CHANGE_REMARK;
   return [
     h("div", { class: "map-legend-title" }, h("b", null, title), h("span", { class: "muted" }, units)),
     scale ? bar(scale, colouring.signed) : h("p", { class: "muted" }, "No estimate to show"),
@@ -48,7 +52,7 @@ export function keyOfSymbols() {
       entry({ symbol: "valve", condition: null }, "state not known"),
       entry({ symbol: "arrow" }, "flow, where sure"),
     ),
-    group("Sensors", states("sensor", ["used", "check only", "missing", "rejected", "set aside"], { kind: "pressure" })),
+    group("Sensors", states("sensor", SENSOR_STATES, { kind: "pressure" })),
     h("p", { class: "muted" }, letters.join(" · ")),
     group(
       "Junctions",
@@ -60,7 +64,8 @@ export function keyOfSymbols() {
       entry({ symbol: "cutOff", harmless: true }, "isolated: no alarm"),
       entry({ symbol: "candidate", rank: 2 }, "candidate, by rank"),
     ),
-    h("p", { class: "muted" }, "Pipes are wider by diameter, or by flow when coloured by it. Zone outlines are drawn round the pipes, and are not surveyed."),
+    h("p", { class: "muted" }, "Pipes are wider by diameter, or by flow when coloured by it."),
+    h("p", { class: "muted" }, "Zone outlines are drawn round the pipes, and are not surveyed."),
   ];
 }
 

@@ -3,7 +3,7 @@
 import { number, unconvert } from "../base/units.js";
 import { pipeWidth } from "./paint-network.js";
 import { COLOURS, font } from "./palette.js";
-import { drawSymbol } from "./symbols.js";
+import { disc, drawSymbol, paint } from "./symbols.js";
 
 const ARROW_PX = { flow: 26, other: 64 }; // the shortest link that gets one
 const VALUE_SPACING_PX = 95;
@@ -19,9 +19,11 @@ export function paintLabels(pen, view, scene, seen, marks, room) {
   const choices = view.spacing >= PLANT_SPACING_PX ? [plant, stores] : [stores];
   const named = choices.find((some) => some.length <= MOST_NAMED_PLANT) ?? [];
   for (const { point, words } of scene.changes) {
+    paint(pen, disc(12, ...view.toScreen(point)), null, COLOURS.forecast, 2.5);
     write(view.toScreen(point), 14, words, { colour: COLOURS.forecast, weight: 650, size: 12 });
   }
   for (const { at, id, radius, symbol, condition } of named) {
+    if (scene.changes.some((change) => change.id === id)) continue;
     const level = symbol === "tank" && condition ? ` · ${condition.split(" ")[0]}` : "";
     write(at, radius + 1, short(id) + level, { colour: COLOURS.plant, weight: 600 });
   }
@@ -42,7 +44,8 @@ function writer(pen, room) {
     const [across, down] = [gap + width / 2 + 1, gap + 8];
     const sides = [[across, 0], [-across, 0], [0, down], [0, -down]];
     const corners = [[across, -10], [across, 10], [-across, -10], [-across, 10]];
-    const spots = (gap < 8 ? corners : [...sides, ...corners.map(([dx, dy]) => [dx, 1.4 * dy])]).map(([dx, dy]) => [x + dx, y + dy]);
+    const offsets = gap < 8 ? corners : [...sides, ...corners.map(([dx, dy]) => [dx, 1.4 * dy])];
+    const spots = offsets.map(([dx, dy]) => [x + dx, y + dy]);
     const at = room.claimClear(spots, width, 13);
     if (at) haloed(pen, text, at, colour);
   };

@@ -21,11 +21,11 @@ export function paintMarks(pen, view, scene, room) {
   const marks = [
     ...placeCandidates(candidates, room, size),
     ...placePlant(inView(scene.plant), room, size),
-    ...placeBreaches(view, scene, room, size),
+    ...placeBreaches(view, scene, room, 1.25 * size),
   ];
   marks.push(...placeSensors(inView(scene.sensors), marks, room, size));
-  marks.push(...placePins(inView(scene.pins), marks, room));
-  paintGlow(pen, view, candidates);
+  marks.push(...placePins(view, inView(scene.pins), marks, room));
+  paintGlow(pen, view, candidates.filter(({ rank }) => rank <= Math.ceil(scene.candidates.length / 3)));
   for (const { anchor, at } of marks) {
     const share = STEM_GAP_PX / Math.hypot(at[0] - anchor[0], at[1] - anchor[1]);
     const foot = anchor.map((px, axis) => px + share * (at[axis] - px));
@@ -48,7 +48,8 @@ function placeCandidates(candidates, room, size) {
 }
 
 function placePlant(plant, room, size) {
-  return plant.map((item) => {
+  const minor = ({ symbol }) => Number(symbol === "pipe");
+  return plant.sort((a, b) => minor(a) - minor(b)).map((item) => {
     const { anchor, angle = 0, symbol } = item;
     if (symbol === "pipe") return { ...item, at: anchor, size, radius: 5 };
     // Pumps in parallel share a line, so they step aside from it.
@@ -101,7 +102,7 @@ function placeSensors(sensors, marks, room, size) {
 /** It fades down the ranks, so the eye goes to the first. */
 function paintGlow(pen, view, candidates) {
   const radius = Math.max(26, Math.min(80, 1.5 * view.spacing));
-  for (const { anchor, rank } of candidates.slice(0, 3 * NUMBERED)) {
+  for (const { anchor, rank } of candidates) {
     const glow = pen.createRadialGradient(...anchor, 0, ...anchor, radius);
     glow.addColorStop(0, `rgba(240, 120, 40, ${0.9 / (2 + rank)})`);
     glow.addColorStop(1, "rgba(240, 120, 40, 0)");

@@ -84,7 +84,7 @@ function paintJunctions(pen, view, { geometry, colouring: { scale, nodes } }, vi
 
 function paintDemands(pen, view, { geometry, colouring: { scale, nodes, values } }, visible) {
   if (!scale) return;
-  const largest = Math.max(2.2, Math.min(11, 1.3 * Math.sqrt(view.spacing)));
+  const largest = Math.max(2.2, Math.min(11, 1.05 * Math.sqrt(view.spacing)));
   const rim = view.spacing >= JUNCTION_SPACING_PX ? COLOURS.district : null;
   for (const n of visible.filter((node) => values[node]).sort((a, b) => values[a] - values[b])) {
     const radius = largest * (0.3 + (0.7 * nodes[n]) / scale.breaks.length);

@@ -9,13 +9,14 @@ const NAMED = new Set(["critical", "high"]);
 const MOST_NAMED = 4;
 
 /** Gives each pin a free place by its element's mark, as `{alarm, at, anchor, named}`. */
-export function placePins(pins, marks, room) {
+export function placePins(view, pins, marks, room) {
   return pins.map(({ alarm, type, id, anchor: own }, i) => {
     const anchor = marks.find((mark) => mark.type === type && mark.id === id)?.at ?? own;
     const named = i < MOST_NAMED && NAMED.has(alarm.priority);
     const width = named ? Math.min(220, 36 + 6.6 * alarmTitle(alarm).length) : 24;
     const spots = [14, 26, 44].flatMap((gap) => around(anchor, gap + width / 2, gap + 12));
-    return { alarm, anchor, named, at: room.claimClear(spots, width, 24) ?? spots[0] };
+    const whole = view.shows(anchor) ? spots.filter((spot) => view.shows(spot, width / 2, 12)) : spots;
+    return { alarm, anchor, named, at: room.claimClear(whole, width, 24) ?? whole[0] ?? spots[0] };
   });
 }
 
