@@ -95,7 +95,7 @@ def _classes(pressure: FloatArray) -> tuple[list[float], list[str]]:
 def _stores(network: Network, at: IntArray) -> list[Mark]:
     nodes = network.nodes
     return [
-        Mark(NodeKind(nodes.kind[n]).name.lower(), *at[n].tolist(), nodes.ids[n])
+        Mark(NodeKind(nodes.kind[n]).name.lower(), int(at[n, 0]), int(at[n, 1]), nodes.ids[n])
         for n in range(network.junction_count, len(nodes.ids))
     ]
 
