@@ -87,10 +87,11 @@ export function readingTraces(readings, { times: [from, to], values: [low, high]
     });
   }
   const bad = ink("--high");
+  const crowded = rejected.x.length > width / 20;
   const size = used.x.length > width / 4 ? 2.5 : used.x.length > width / 8 ? 3.5 : 4.5;
   return [
     ["readings", used, { size, color: ink("--measured") }],
-    ["rejected", rejected, { size: 6, symbol: "x-thin", line: { width: 1.5, color: bad } }],
+    ["rejected", rejected, { size: crowded ? 4 : 6, symbol: "x-thin", line: { width: crowded ? 0.8 : 1.5, color: bad } }],
     ["above", above, { size: 8, symbol: "triangle-up", color: bad }],
     ["below", below, { size: 8, symbol: "triangle-down", color: bad }],
   ]

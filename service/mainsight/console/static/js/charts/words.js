@@ -1,7 +1,7 @@
 /** A chart's legend and the read-out under the pointer, as plain elements so that names stay text. */
 
 import { h } from "../base/dom.js";
-import { stamp } from "../base/times.js";
+import { localised, stamp } from "../base/times.js";
 import { fixed } from "../base/units.js";
 
 const known = (column) => column?.some(Number.isFinite);
@@ -9,7 +9,7 @@ const key = (look, text) => h("span", { class: "trend-key" }, h("i", { class: `s
 
 /** A number with as many decimals as an axis from `low` to `high` can tell apart. */
 function figure(value, [low, high]) {
-  const decimals = Math.min(6, Math.max(0, 2 - Math.floor(Math.log10(high - low))));
+  const decimals = Math.min(6, Math.max(0, Math.ceil(2.5 - Math.log10(high - low))));
   return Math.abs(value) >= 1e9 ? value.toExponential(2) : fixed(value, decimals);
 }
 
@@ -77,7 +77,7 @@ export function readOut({ bands, readings, unit }, pointed, slack, values) {
       ];
       lines.push(line(series.kind, series.name, amount, notes.filter(Boolean).join(" · ")));
     } else if (series.rejected?.[i]) {
-      lines.push(line("rejected", series.name, amount, `Rejected: ${series.reason?.[i] ?? "no reason was stored"}`));
+      lines.push(line("rejected", series.name, amount, `Rejected: ${localised(series.reason?.[i] ?? "no reason was stored")}`));
     } else lines.push(line("reading", series.name, amount));
   }
   return { time, lines };

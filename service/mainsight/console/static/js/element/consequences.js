@@ -52,8 +52,8 @@ function cutOff(ids) {
   const consumers = ids.filter((id) => nodes.consumer[nodeIndex.get(id)]).length;
   const named = `${ids.slice(0, 4).join(", ")}${ids.length > 4 ? ` and ${fixed(ids.length - 4)} more` : ""}`;
   return {
-    text: `${counted(ids.length, "junction is", "junctions are")} cut off from every source`,
-    detail: `${named}; ${consumers === ids.length ? "" : `${consumers ? fixed(consumers) : "none"} `}with consumers.`,
+    text: `${counted(ids.length, "junction", "junctions")} would be cut off from every source`,
+    detail: consumers === ids.length ? `${named}.` : `${named}. Consumers are at ${consumers ? fixed(consumers) : "none"} of them.`,
     grave: consumers > 0,
   };
 }

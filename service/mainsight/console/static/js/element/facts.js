@@ -5,6 +5,7 @@ import { h } from "../base/dom.js";
 import { show, showAlarm } from "../base/navigate.js";
 import { state } from "../base/store.js";
 import { amount, convert, fixed, unit } from "../base/units.js";
+import { sentence } from "../base/words.js";
 import { limitsOf } from "../charts/series.js";
 import { alarmsOn, linkState, sensorsOn, settingText } from "./subject.js";
 
@@ -23,10 +24,10 @@ export function alarmList(subject) {
       const rank = alarm.kind === "burst" && subject.type === "node" ? alarm.candidates.indexOf(subject.id) + 1 : 0;
       return h(
         "button",
-        { class: "element-alarm", type: "button", title: alarm.message, onclick: () => showAlarm(alarm) },
+        { class: "element-alarm", type: "button", title: sentence(alarm.message), onclick: () => showAlarm(alarm) },
         priorityBadge(alarm.priority),
         h("b", {}, alarmTitle(alarm)),
-        h("span", { class: "muted clip" }, rank ? `Candidate ${rank} of ${alarm.candidates.length}` : alarm.message),
+        h("span", { class: "muted clip" }, rank ? `Candidate ${rank} of ${alarm.candidates.length}` : sentence(alarm.message)),
       );
     });
 }
@@ -41,7 +42,7 @@ export function sensorList(subject) {
       subject.sensor ? h("span", {}, "Reading") : linkTo("sensor", sensor.tag),
       h("span", { class: "verdict" }, aside ? "Set aside" : (VERDICTS[verdict] ?? "Not judged")),
       h("b", { class: "num" }, reading(sensor, measured)),
-      reason && h("small", { class: "muted" }, reason),
+      reason && h("small", { class: "muted" }, sentence(reason)),
     );
   });
   return rows.length > 0 && h("section", {}, h("h3", { class: "card-title" }, "Measured"), h("ul", { class: "element-sensors" }, rows));
@@ -106,7 +107,7 @@ function sensorFacts({ id, place }) {
   const small = (value) => `${+convert(kind, value).toPrecision(2)} ${unit(kind)}`;
   return [
     ["On", linkTo(place.type, place.id)],
-    ["In the estimate", use ? "Yes" : "No: it is a check on it"],
+    ["In the estimate", !use ? "No: it is a check on it" : fit?.set_aside ? "Not while it is set aside" : "Yes"],
     fit?.estimated != null && ["Estimated at the sensor", reading(sensor, fit.estimated)],
     !exact && ["Standard deviation", [sigma > 0 && small(sigma), share > 0 && `${+share.toPrecision(2)}%`].filter(Boolean).join(" and ")],
     !exact && fit?.bias != null && ["Recent bias", small(fit.bias)],

@@ -10,7 +10,7 @@ import { limitsOf } from "../charts/series.js";
 import { linkTo } from "./facts.js";
 
 /** @returns {?{value: ?number, lower: ?number, upper: ?number, em_limit: ?number, node?: string}} */
-export function estimated(quantity, element) {
+function estimated(quantity, element) {
   if (quantity === "lowest_pressure") return lowestIn(element);
   const columns = state.estimate?.quantities[quantity];
   const i = columns?.element.indexOf(element) ?? -1;
@@ -34,8 +34,8 @@ function lowestIn(zone) {
   return lowest;
 }
 
-/** @param {?object} past the series of the period shown, which gives a range where there are no limits */
-export function presentValue(quantity, element, past) {
+/** Of a record, whose period gives the range where there are no limits. */
+export function presentValue({ subject, quantity, element, past }) {
   const now = estimated(quantity, element);
   if (now?.value == null) return h("p", { class: "element-absent" }, whyAbsent(now?.node ?? element, quantity));
   const limits = limitsOf(quantity, element);
@@ -45,6 +45,7 @@ export function presentValue(quantity, element, past) {
   const given = [limits.low, limits.high].filter(Number.isFinite);
   const scale = !limited ? "This period" : quantity === "level" ? "Range" : given.length > 1 ? "Limits" : "Limit";
   const reach = `${scale} ${(limited ? given : [min, max]).map((end) => number(quantity, end)).join(" to ")}`;
+  const place = now.node ? { type: "node", id: now.node } : subject.sensor && subject.place;
   const figure = (name, text) => h("div", {}, h("dt", {}, name), h("dd", {}, text));
   return h(
     "div",
@@ -52,7 +53,7 @@ export function presentValue(quantity, element, past) {
     h(
       "div",
       {},
-      h("small", { class: "muted" }, `Estimated, ${stamp(state.estimate.time)}`, now.node && [" at ", linkTo("node", now.node)]),
+      h("small", { class: "muted" }, `Estimated, ${stamp(state.estimate.time)}`, place && [" at ", linkTo(place.type, place.id)]),
       h("p", { class: "element-value" }, h("b", {}, number(quantity, now.value)), " ", unit(quantity)),
     ),
     h(

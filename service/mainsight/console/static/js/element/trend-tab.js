@@ -49,11 +49,11 @@ export function mountTrend(root, subject) {
   }
 
   function write() {
-    const { quantity, element, past } = record;
+    const { quantity } = record;
     const quantities = subject.quantities.map((q) => [q, QUANTITY_NAMES[q]]);
     const chooseQuantity = (q) => chosen.quantities.set(subject.caption, q);
     refresh(choices, quantities.length > 1 && segmented("Quantity", quantities, quantity, chooseQuantity, begin));
-    refresh(present, presentValue(quantity, element, past));
+    refresh(present, presentValue(record));
     refresh(
       tools,
       h("h2", { class: "clip", hidden: !large.open }, `${QUANTITY_NAMES[quantity]}: ${subject.id}`),
