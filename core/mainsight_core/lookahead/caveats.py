@@ -32,6 +32,11 @@ def assumptions(outset: Outset, present: Track) -> Iterator[str]:
             f"the model's controls switch {_named(outset, at_odds)} at once, against telemetry; "
             "for one that has tripped or is run by hand, ask a what-if"
         )
+    if outset.unforeseeable.any():
+        yield (
+            f"the head loss in {_named(outset, outset.unforeseeable)} cannot be foreseen and is "
+            "held as it is now; if it follows the clock or the flow, pressures beyond are wrong"
+        )
     if len(outset.parameters[0].leaks.nodes):
         yield "a burst is taken to go on leaking at its present rate"
 

@@ -52,6 +52,8 @@ def lasting_errors(outset: Outset, solver: Solver) -> FloatArray:
         seen += np.sqrt(variance)[:, None] * rng.normal(size=seen.shape)
         errors -= spread @ (inverse(jacobian.T @ spread + np.diag(variance)) @ seen)
     errors -= passing
+    # Whatever moves an unknown loss is not in the model, so today's says little of the next hours'.
+    errors[u.loss] += site.estimator.unknown_loss_sigma_m * rng.normal(size=draws[u.loss].shape)
     errors[u.level] = memory.level_errors_m[:, :pairs]
     return errors
 

@@ -13,6 +13,7 @@ from mainsight_core.lookahead.outset import Outset
 from mainsight_core.lookahead.prospect import Course, Event, EventKind, Foreseen, Likelihood
 from mainsight_core.lookahead.track import Track
 
+_LOSSES_LAST_S = 3600
 _VERBS = {
     Likelihood.POSSIBLE: "may",
     Likelihood.LIKELY: "is likely to",
@@ -88,6 +89,8 @@ def _failing_zones(
             _first(outset, lowest.lower[:, z] < limit_m),
             assured=bool((runs_m + further_m < limit_m).any(axis=1).all()),
         )
+        if outset.unforeseeable.any() and low.central_s > _LOSSES_LAST_S:
+            low = _Onset([inf], low.earliest_s)  # every run may share the same wrong loss
         if isfinite(dry.earliest_s):
             yield _cut_off(outset, dry, tracks, z, consumers, present.dry_consumers[0, z] > 0)
         # One cause is one event: a consumer that is cut off has no pressure either.

@@ -47,6 +47,13 @@ class Outset:
     def unknowns(self) -> Unknowns:
         return self.parameters[0].unknowns
 
+    @property
+    def unforeseeable(self) -> BoolArray:
+        """(links,): something outside the model sets its loss, so it may not stay as it is."""
+        links = np.zeros(len(self.site.network.links.ids), dtype=bool)
+        links[list(self.site.unknown_loss)] = True
+        return links
+
     def at(self, ahead_s: float) -> datetime:
         return self.time + timedelta(seconds=ahead_s)
 

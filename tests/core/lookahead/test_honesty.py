@@ -128,3 +128,15 @@ def test_there_is_nothing_to_run_from_without_a_solved_scan(on_the_hill):
 def test_a_change_that_cannot_be_made_is_refused_with_its_cause(on_the_hill, changes, cause):
     with pytest.raises(InputError, match=cause):
         on_the_hill[0].what_if(on_the_hill[1], changes)
+
+
+def test_beyond_an_hour_a_site_with_unknown_losses_calls_no_low_pressure_likely(tmp_path):
+    question, state = exact_site(tmp_path, hill(), '[links]\nunknown_loss = ["AB"]')
+    memory = replace(
+        state.memory, conditions=replace(state.memory.conditions, extra_loss_m=np.zeros(1))
+    )
+    fire = Change(Action.FIRE_FLOW, "E", 0.05, start_s=2 * HOUR)
+    found = replace(question, span_s=3 * HOUR).what_if(replace(state, memory=memory), [fire])
+    assert {event.certainty for event in found.scenario.events} == {"possible"}
+    assert found.scenario.courses[Foreseen.LOWEST_PRESSURE].value[-1, 0] < 0
+    assert any("loss in AB cannot be foreseen" in reason for reason in found.reasons)
