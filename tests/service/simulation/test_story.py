@@ -17,7 +17,7 @@ from mainsight_adapters.files.telemetry import scans_from_files
 
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
-    return load_site(write_town(tmp_path_factory.mktemp("town")))
+    return load_site(write_town(tmp_path_factory.mktemp("town"), quality=True))
 
 
 @pytest.fixture
