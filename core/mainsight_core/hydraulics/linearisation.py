@@ -7,11 +7,9 @@ outflow. docs/methods/sensitivities.md derives what follows.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from mainsight_core.arrays import FloatArray, IntArray
-from mainsight_core.errors import SolverError
+from mainsight_core.hydraulics.factors import Factors
 from mainsight_core.hydraulics.links import loss_derivatives
 from mainsight_core.hydraulics.outflows import outflow_derivatives
 from mainsight_core.hydraulics.port import LinkState, Snapshot
@@ -53,7 +51,7 @@ class Linearisation:
         links, losses = network.links, loss_derivatives(network, snapshot)
         flowing = (snapshot.link_state != LinkState.CLOSED) & snapshot.supplied[links.start]
         active = flowing & (snapshot.link_state == LinkState.ACTIVE)
-        fixes_head = active & np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV))
+        fixes_head = active & ((links.kind == LinkKind.PRV) | (links.kind == LinkKind.PSV))
         fixes_flow = active & (links.kind == LinkKind.FCV)
         free = flowing & ~fixes_head & ~fixes_flow
         conductance = np.where(free, 1 / np.maximum(losses.by_flow, _LEAST_SLOPE), 0.0)
@@ -66,70 +64,77 @@ class Linearisation:
         self._valves = np.flatnonzero(fixes_head)
         self._valve_settings = np.searchsorted(self._adjustable, self._valves)
         by_head, by_demand = outflow_derivatives(network, snapshot)
-        self._outflow_by_head, self._outflow_by_demand = by_head[:, None], by_demand[:, None]
+        # Few junctions of most models draw more or less as their pressure changes.
+        self._sensitive = np.flatnonzero((by_head != 0) | (by_demand != 1))
+        self._outflow_by_head, self._outflow_by_demand = by_head, by_demand
         cut_off = ~snapshot.supplied[: network.junction_count]
-        try:
-            self._factors = splu(
-                self._matrix(by_head + cut_off),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=1e-3,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            raise SolverError("the network's linearised equations are singular") from None
+        self._factors = Factors(network, self.conductance, by_head + cut_off, self._valves)
 
     def respond(self, change: Change) -> FloatArray:
         """The change in the state vector, (state, columns)."""
-        network, junctions = self._network, self._network.junction_count
-        incidence, conductance = network.incidence, self.conductance[:, None]
-        flow = change.forced_flow_m3s.copy()
-        flow[network.pipes] += self._flow_by_roughness * change.log_roughness
-        flow[self._adjustable] += self._flow_by_setting * change.setting
-        outflow = self._outflow_by_demand * change.demand_m3s
-        head = np.vstack([np.zeros_like(outflow), change.fixed_head_m])
+        network, junctions, some = self._network, self._network.junction_count, self._sensitive
+        drops, outflows = network.junction_incidence
+        at_source, source_drops = network.source_incidence
+        state = np.empty((sum(network.incidence.shape) + junctions, change.demand_m3s.shape[1]))
+        head, flow, outflow = (state[part] for part in state_parts(network))
 
-        leaving = (incidence.T @ (flow + conductance * (incidence @ head)))[:junctions] + outflow
-        solved = self._factors.solve(np.vstack([-leaving, change.setting[self._valve_settings]]))
-        head[:junctions] = solved[:junctions]
-        flow += conductance * (incidence @ head)
-        flow[self._valves] += solved[junctions:]
-        outflow += self._outflow_by_head * head[:junctions]
-        return np.vstack([head, flow, outflow])
+        # First with the junctions' heads held still.
+        head[junctions:], outflow[:] = change.fixed_head_m, change.demand_m3s
+        outflow[some] *= self._outflow_by_demand[some, None]
+        flow[:] = change.forced_flow_m3s
+        flow[network.pipe_rows] += self._flow_by_roughness * change.log_roughness
+        flow[self._adjustable] += self._flow_by_setting * change.setting
+        flow[at_source] += self.conductance[at_source, None] * (source_drops @ change.fixed_head_m)
+
+        # Then they fall, until nothing is missing anywhere.
+        missing = np.empty((junctions + len(self._valves), state.shape[1]))
+        np.add(outflows @ flow, outflow, out=missing[:junctions])
+        missing[junctions:] = -change.setting[self._valve_settings]
+        fall = self._factors.solve(missing)
+        np.negative(fall[:junctions], out=head[:junctions])
+        driven = drops @ head[:junctions]
+        driven *= self.conductance[:, None]
+        flow += driven
+        flow[self._valves] -= fall[junctions:]
+        outflow[some] += self._outflow_by_head[some, None] * head[some]
+        return state
 
     def sensitivities(self, places: IntArray) -> Change:
         """The derivatives of some entries of the state vector: a column, and one solve, each."""
-        network, junctions = self._network, self._network.junction_count
-        incidence, conductance = network.incidence, self.conductance[:, None]
-        picked = np.zeros((sum(incidence.shape) + junctions, len(places)))
-        picked[places, np.arange(len(places))] = 1.0
-        head, flow, outflow = (picked[part] for part in state_parts(network))
+        network, junctions, some = self._network, self._network.junction_count, self._sensitive
+        links, nodes, c = network.links, len(network.nodes.ids), self.conductance
+        at_source, source_drops = network.source_incidence
+        head, flow, outflow = (_picked(places, part) for part in state_parts(network))
 
-        at_heads = (head + incidence.T @ (conductance * flow))[:junctions]
-        at_heads += self._outflow_by_head * outflow
-        right = np.vstack([at_heads, flow[self._valves]])
-        solved = self._factors.solve(right, "T")  # type: ignore[call-overload]  # not in the stubs
-        by_forced = flow - incidence @ np.vstack([solved[:junctions], 0 * head[junctions:]])
+        # What each entry would lose if one node's head fell, and then if a valve's flow did.
+        direct = np.zeros((nodes + len(self._valves), len(places)))
+        direct[head] = -1.0
+        direct[links.start[flow[0]], flow[1]] -= c[flow[0]]
+        direct[links.end[flow[0]], flow[1]] += c[flow[0]]
+        direct[outflow] -= self._outflow_by_head[outflow[0]]
+        by_fixed_head = -direct[junctions:nodes]
+        right = direct[: junctions + len(self._valves)]
+        right[junctions:] = -1.0 * np.equal.outer(self._valves + nodes, places)
+
+        solved = self._factors.solve(right, "T")
+        by_demand = solved[:junctions]
+        by_forced = network.junction_incidence[0] @ by_demand
+        by_fixed_head += source_drops.T @ (c[at_source, None] * by_forced[at_source])
+        by_forced[flow] += 1.0
+        by_demand[outflow] += 1.0
+        by_demand[some] *= self._outflow_by_demand[some, None]
         by_setting = self._flow_by_setting * by_forced[self._adjustable]
-        by_setting[self._valve_settings] += solved[junctions:]
+        by_setting[self._valve_settings] -= solved[junctions:]
         return Change(
-            demand_m3s=self._outflow_by_demand * (outflow - solved[:junctions]),
-            fixed_head_m=(head + incidence.T @ (conductance * by_forced))[junctions:],
-            log_roughness=self._flow_by_roughness * by_forced[network.pipes],
+            demand_m3s=by_demand,
+            fixed_head_m=by_fixed_head,
+            log_roughness=self._flow_by_roughness * by_forced[network.pipe_rows],
             setting=by_setting,
             forced_flow_m3s=by_forced,
         )
 
-    def _matrix(self, diagonal: FloatArray) -> sparse.csc_array:
-        """A mass balance for each junction, then a row for each head that a valve fixes."""
-        links, junctions, valves = self._network.links, self._network.junction_count, self._valves
-        size = junctions + len(valves)
-        # Tanks and reservoirs have no row or column: number them past the end, then drop them.
-        start, end = (np.where(node < junctions, node, size) for node in (links.start, links.end))
-        own, extra, ones = np.arange(junctions), np.arange(junctions, size), np.ones(len(valves))
-        fixed = np.where(links.kind[valves] == LinkKind.PRV, end[valves], start[valves])
-        c = self.conductance
-        rows = np.concatenate([start, end, start, end, own, start[valves], end[valves], extra])
-        columns = np.concatenate([start, end, end, start, own, extra, extra, fixed])
-        entries = np.concatenate([c, c, -c, -c, diagonal, ones, -ones, ones])
-        kept = (rows < size) & (columns < size)
-        return sparse.csc_array((entries[kept], (rows[kept], columns[kept])), shape=(size, size))
+
+def _picked(places: IntArray, part: slice) -> tuple[IntArray, IntArray]:
+    """The places in one part of the state vector: their rows within it, and their columns."""
+    columns = np.flatnonzero((places >= part.start) & (places < (part.stop or np.inf)))
+    return places[columns] - part.start, columns

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from mainsight_core.arrays import BoolArray, FloatArray, IntArray
 from mainsight_core.network.commands import LinkCommands, TimedCommand
+from mainsight_core.network.elimination import Elimination, elimination_of
 from mainsight_core.network.patterns import Patterns
 from mainsight_core.network.tanks import Tanks
 
@@ -140,12 +141,39 @@ class Network:
         return np.flatnonzero(self.links.kind <= LinkKind.PIPE)
 
     @cached_property
+    def pipe_rows(self) -> slice | IntArray:
+        """`pipes`, as a slice if they lie together, as they do in most models: it copies nothing."""
+        together = len(self.pipes) and self.pipes[-1] - self.pipes[0] == len(self.pipes) - 1
+        return slice(self.pipes[0], self.pipes[-1] + 1) if together else self.pipes
+
+    @cached_property
     def incidence(self) -> sparse.csr_array:
         """(links, nodes): 1 at each link's start and -1 at its end, which turns heads to drops."""
         count = len(self.links.ids)
         places = np.tile(np.arange(count), 2), np.concatenate([self.links.start, self.links.end])
         signs = np.repeat([1.0, -1.0], count)
         return sparse.csr_array((signs, places), shape=(count, len(self.nodes.ids)))
+
+    @cached_property
+    def junction_incidence(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The junctions' columns of `incidence`, and the transpose of that."""
+        columns = self.incidence[:, : self.junction_count]
+        return columns, sparse.csr_array(columns.T)
+
+    @cached_property
+    def source_incidence(self) -> tuple[IntArray, FloatArray]:
+        """The links at tanks and reservoirs, and their rows of `incidence` for those nodes."""
+        links, junctions = self.links, self.junction_count
+        touching = np.flatnonzero(np.maximum(links.start, links.end) >= junctions)
+        return touching, self.incidence[touching][:, junctions:].toarray()
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        """It leaves the ends of valves that can fix a head, whose equations are not symmetric."""
+        links, stays = self.links, np.zeros(len(self.nodes.ids), dtype=bool)
+        fixing = np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV))
+        stays[links.start[fixing]] = stays[links.end[fixing]] = True
+        return elimination_of(links.start, links.end, stays[: self.junction_count])
 
     @cached_property
     def mean_demand_m3s(self) -> FloatArray:
