@@ -157,7 +157,7 @@ class Scanner:
             ensemble = demand_filter.moved_to(ensemble, watch.demand_m3s(len(site.zones.names)))
         standing = state.standing
         if not watch.likely:
-            scales, standing = learned(site, scales, standing, now.effects)
+            scales, standing = learned(site, scales, standing, now.effects, step.time_s)
         memory = remember(state.memory, time, found, fits, now.boundary, limits.spread)
 
         status = ScanStatus.DEGRADED if reasons else ScanStatus.OK

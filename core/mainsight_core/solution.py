@@ -9,7 +9,6 @@ from mainsight_core.arrays import FloatArray
 from mainsight_core.diagnosis.bursts.outflows import leaks_of
 from mainsight_core.diagnosis.bursts.watch import BurstWatch
 from mainsight_core.diagnosis.discrete.choice import best_alternative
-from mainsight_core.diagnosis.discrete.link_effects import foreseen
 from mainsight_core.diagnosis.residuals import Residuals, residuals_of
 from mainsight_core.estimation.boundary import Boundary
 from mainsight_core.estimation.effects import Effects, Sketch, effects_of
@@ -38,8 +37,8 @@ class Solution:
         allowances = Allowances((*self.rivals, *rivals), 0.0, local_m, self.residuals.widening)
         if system.problem.parameters.site.estimator.method == "tracking":
             return allowances
-        best = system.minimum(system.problem.innovations(system.tangent, point))
-        shift = foreseen(system, best) - foreseen(system, point.values)
+        best = system.minimum_from(point).values
+        shift = system.tangent.respond((best - point.values)[:, None])[:, 0]
         return replace(
             allowances,
             rivals=(*allowances.rivals, np.nan_to_num(shift)),

@@ -87,8 +87,7 @@ def undone(lone: LoneSteps, fit: Fit) -> tuple[FloatArray, ...]:
     tangent, back = fit.system.tangent, np.zeros((len(fit.point.values), len(lone.steps)))
     for column, step in enumerate(lone.steps):
         back[step.unknown, column] = step.was - fit.point.values[step.unknown]
-    change = fit.system.problem.parameters.change(tangent.point.values, tangent.linearisation, back)
-    return tuple(tangent.linearisation.respond(change).T)
+    return tuple(tangent.respond(back).T)
 
 
 def lone_findings(site: Site, lone: LoneSteps, fit: Fit) -> tuple[Finding, ...]:

@@ -40,7 +40,7 @@ class Residuals:
 def residuals_of(fit: Fit) -> Residuals:
     system, problem = fit.system, fit.system.problem
     measurements, used = problem.measurements, system.used
-    innovations = problem.innovations(system.tangent, fit.point)
+    innovations = fit.innovations
     pull = system.precision @ np.where(used, innovations, 0.0)
     variance, own = _implied_variance(system), np.diag(system.precision).clip(min=1e-300)
     excess = np.where(used, pull / own, innovations - system.covariance @ pull)

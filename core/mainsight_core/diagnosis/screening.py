@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
-from mainsight_core.estimation.linear import LinearSystem
+from mainsight_core.estimation.linear import LinearSystem, Minimum
 from mainsight_core.estimation.problem import Problem, Tangent
 
 # Scores are on the scale of chi-square: twice a log likelihood ratio.
@@ -23,9 +23,19 @@ _BENEFIT_OF_DOUBT = 5  # well-behaved readings imagined beside the real ones
 class Screened:
     system: LinearSystem  # without the rejected readings, and with its prior widened
     surprise: FloatArray  # (jumping unknowns,): the standard deviation added to each
-    values: FloatArray  # of the unknowns, at the linearised minimum
+    minimum: Minimum
     score: float  # minus twice the log likelihood, with a price on each rejection and each jump
     untroubled: bool  # nothing had to be rejected or widened
+
+    @property
+    def values(self) -> FloatArray:
+        """Of the unknowns, at the linearised minimum."""
+        return self.minimum.values
+
+    @property
+    def foreseen(self) -> FloatArray:
+        """The state vector there."""
+        return self.system.tangent.foreseen(self.values)
 
 
 def screen(problem: Problem, tangent: Tangent) -> Screened:
@@ -48,19 +58,22 @@ def screen(problem: Problem, tangent: Tangent) -> Screened:
             system, surprise = system.widened(chosen), surprise + chosen
             price += odds[np.argmax(gains)]
             continue
-        row = worst if wild > 0 else _beyond_bounds(system, innovations, misses, threshold)
-        if row is None:
-            break
+        row = worst
+        if wild <= 0:
+            # Or a reading that only the impossible explains, such as a negative demand.
+            forced = system.minimum(innovations).sigmas ** 2 - misses**2
+            if forced[row := int(np.argmax(forced))] <= threshold:
+                break
         price += threshold - np.log(system.precision[row, row])
         system = system.using(system.used & (np.arange(len(pull)) != row))
 
-    values, residuals = _linear_fit(system, innovations)
+    minimum = system.minimum(innovations)
     spread = np.linalg.slogdet(system.covariance[np.ix_(system.used, system.used)])[1]
-    score = price + system.problem.cost(values, residuals, system.used) + spread
+    score = price + minimum.cost + spread
     untroubled = bool(system.used.all() and not surprise.any())
     weighed = _weighed(system, innovations)
-    values = values if weighed is system else weighed.minimum(innovations)
-    return Screened(weighed, surprise, values, score, untroubled)
+    minimum = minimum if weighed is system else weighed.minimum(innovations)
+    return Screened(weighed, surprise, minimum, score, untroubled)
 
 
 def _weighed(system: LinearSystem, innovations: FloatArray) -> LinearSystem:
@@ -73,21 +86,6 @@ def _weighed(system: LinearSystem, innovations: FloatArray) -> LinearSystem:
         return system
     excess = (misses / _FULL_WEIGHT - 1).clip(min=0)
     return system.distrusting(excess / np.diag(precision).clip(min=1e-300))
-
-
-def _linear_fit(system: LinearSystem, innovations: FloatArray) -> tuple[FloatArray, FloatArray]:
-    values = system.minimum(innovations)
-    return values, innovations - (values - system.problem.prior.mean) @ system.tangent.jacobian
-
-
-def _beyond_bounds(
-    system: LinearSystem, innovations: FloatArray, misses: FloatArray, threshold: float
-) -> int | None:
-    """A reading that only the impossible explains, such as a negative demand."""
-    residuals = np.where(system.used, _linear_fit(system, innovations)[1], 0.0)
-    sigmas = abs(residuals) / np.sqrt(system.problem.measurements.variance)
-    row = int(np.argmax(sigmas**2 - misses**2))
-    return row if sigmas[row] ** 2 - misses[row] ** 2 > threshold else None
 
 
 def _leave_one_out(precision: FloatArray, pull: FloatArray) -> FloatArray:

@@ -127,8 +127,7 @@ def effects_of(
     unforeseen = prior.own_sigma[u.zone]
     return Effects(
         sensor=measurements.sensor,
-        innovation=problem.innovations(system.tangent, fit.point)
-        + leaks.mean_m3s @ by_outflow[leaks.nodes],
+        innovation=fit.innovations + leaks.mean_m3s @ by_outflow[leaks.nodes],
         excess=excess,
         used=system.used,
         doubted=~system.used | (measurements.rejections > 0),

@@ -18,7 +18,7 @@ def demand_evidence(fit: Fit, lasting: FloatArray | float = 0.0) -> DemandEviden
     prior, zone = problem.prior, problem.prior.unknowns.zone
     by_zone = system.tangent.jacobian[zone]
     rows = whitener(system.covariance_given_demands, system.used)
-    observed = problem.innovations(system.tangent, fit.point) + prior.mean[zone] @ by_zone - lasting
+    observed = fit.innovations + prior.mean[zone] @ by_zone - lasting
     # Rotate, to keep no more rows than there are zones: the rest say nothing about demand.
     rotation, sensitivity = np.linalg.qr(rows @ by_zone.T)
     whitened = rows @ np.where(system.used, observed, 0.0)

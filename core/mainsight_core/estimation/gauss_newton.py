@@ -1,12 +1,13 @@
 """Weighted least squares by Gauss-Newton, with a line search."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.diagnosis.screening import Screened, screen
 from mainsight_core.errors import SolverError
-from mainsight_core.estimation.linear import LinearSystem
+from mainsight_core.estimation.linear import LinearSystem, Minimum
 from mainsight_core.estimation.problem import Point, Problem
 from mainsight_core.hydraulics.port import Solver
 
@@ -29,6 +30,10 @@ class Fit:
     def system(self) -> LinearSystem:
         return self.screened.system
 
+    @cached_property
+    def innovations(self) -> FloatArray:
+        return self.system.problem.innovations(self.system.tangent, self.point)
+
 
 def fit(problem: Problem, solver: Solver, screened: Screened) -> Fit:
     """Iterate from a screened start, choosing the readings anew at each linearisation."""
@@ -39,14 +44,14 @@ def fit(problem: Problem, solver: Solver, screened: Screened) -> Fit:
         if gain < _SETTLED and iterations > 0:
             return Fit(point, screened, iterations, converged=True)
         may_go_on = iterations < problem.parameters.site.estimator.max_iterations
-        better = _search(system, solver, point, target) if may_go_on else None
+        better = _search(system, solver, point, target.values) if may_go_on else None
         iterations += may_go_on
         if better is None and (system.tangent.point is point or not may_go_on):
             return Fit(point, screened, iterations, converged=gain < _NEAR_ENOUGH)
         point = better or point
-        same_states = (point.snapshot.link_state == system.tangent.point.snapshot.link_state).all()
-        if better and gain < _NEAR_ENOUGH and same_states and _aim(system, point)[1] < _SETTLED:
-            continue  # a short step that went as foreseen: the Jacobian is still good
+        short = better and gain < _NEAR_ENOUGH and _same_states(system, point)
+        if short and _aim(system, point)[1] < _SETTLED:  # as foreseen: the Jacobian is still good
+            return Fit(point, screened, iterations, converged=True)
         if iterations < _SCREENINGS:
             screened = screen(problem, problem.tangent(point))
         else:
@@ -55,32 +60,42 @@ def fit(problem: Problem, solver: Solver, screened: Screened) -> Fit:
 
 
 def refit(system: LinearSystem, solver: Solver, point: Point) -> tuple[Point, bool]:
-    """Solve a nearby problem, keeping the Jacobian while it serves; and say if that converged."""
+    """Solve a nearby problem, keeping the Jacobian while it serves; and say if that converged.
+
+    A last, short step is taken along the tangent, so the answer's snapshot may lag its state.
+    """
     problem = system.problem
-    for iteration in range(problem.parameters.site.estimator.max_iterations):
-        target, gain = _aim(system, point)
-        if gain < _SETTLED and iteration > 0:
-            break
-        better = _search(system, solver, point, target)
+    target, gain = _aim(system, point)
+    for _ in range(problem.parameters.site.estimator.max_iterations):
+        better = _search(system, solver, point, target.values)
         if better is None and system.tangent.point is point:
             break
-        before, point = _cost(system, point), better or point
-        if before - _cost(system, point) < 0.75 * gain:
+        hoped, point = system.cost_at(point) - 0.75 * gain, better or point
+        target, gain = _aim(system, point)
+        if gain < _NEAR_ENOUGH and _same_states(system, point):
+            step = system.tangent.respond((target.values - point.values)[:, None])[:, 0]
+            return Point(target.values, point.snapshot, point.state + step), True
+        if system.cost_at(point) > hoped:
             system = LinearSystem.of(problem, problem.tangent(point), system.used)
+            target, gain = _aim(system, point)
+        if gain < _SETTLED:
+            break
     return point, gain < _NEAR_ENOUGH
 
 
-def _aim(system: LinearSystem, point: Point) -> tuple[FloatArray, float]:
+def _same_states(system: LinearSystem, point: Point) -> bool:
+    return bool((point.snapshot.link_state == system.tangent.point.snapshot.link_state).all())
+
+
+def _aim(system: LinearSystem, point: Point) -> tuple[Minimum, float]:
     """The minimum of the linearised cost, and how far that lies below the cost at the point."""
-    problem = system.problem
-    target = system.minimum(problem.innovations(system.tangent, point))
-    residuals = problem.residuals(point) - (target - point.values) @ system.tangent.jacobian
-    return target, _cost(system, point) - problem.cost(target, residuals, system.used)
+    target = system.minimum_from(point)
+    return target, system.cost_at(point) - target.cost
 
 
 def _search(system: LinearSystem, solver: Solver, point: Point, target: FloatArray) -> Point | None:
     """A point of lower cost on the way to the target, if there is one."""
-    problem, cost = system.problem, _cost(system, point)
+    problem, cost = system.problem, system.cost_at(point)
     for length in _STEP_LENGTHS:
         try:
             trial = problem.point(solver, point.values + length * (target - point.values))
@@ -88,7 +103,7 @@ def _search(system: LinearSystem, solver: Solver, point: Point, target: FloatArr
                 trial = _corrected(system, solver, trial, cost)
         except SolverError:
             continue
-        if _cost(system, trial) < cost:
+        if system.cost_at(trial) < cost:
             return trial
     return None
 
@@ -96,14 +111,10 @@ def _search(system: LinearSystem, solver: Solver, point: Point, target: FloatArr
 def _corrected(system: LinearSystem, solver: Solver, trial: Point, to_beat: float) -> Point:
     """Precise meters make a narrow, curved valley: step back into it before judging a full step."""
     for _ in range(_CORRECTIONS):
-        cost = _cost(system, trial)
+        cost = system.cost_at(trial)
         if not to_beat <= cost < inf:
             break
-        trial = system.problem.point(solver, _aim(system, trial)[0])
-        if _cost(system, trial) > cost / 2:
+        trial = system.problem.point(solver, system.minimum_from(trial).values)
+        if system.cost_at(trial) > cost / 2:
             break
     return trial
-
-
-def _cost(system: LinearSystem, point: Point) -> float:
-    return system.problem.cost(point.values, system.problem.residuals(point), system.used)

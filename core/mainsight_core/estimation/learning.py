@@ -19,6 +19,7 @@ from mainsight_core.estimation.unknowns import FRESH, Source
 from mainsight_core.site import Site
 
 _MEMORY_SCANS = 32
+_CURVATURE_SCANS = 4  # it sets only the length of the steps, and is the costly part: one in so many
 _IN_METRES = np.isin(list(Source), (Source.BOUNDARY, Source.FRESH_BOUNDARY, Source.OFFSET))
 _IN_EVERY_MODEL = np.isin(list(Source), (Source.SHARE, Source.FRESH_SHARE, Source.ROUGHNESS))
 # How far the tuning's values may be off, as the standard deviation of a logarithm. Errors in metres
@@ -44,7 +45,7 @@ _MOST_LOG = np.log(np.where(_IN_METRES, 100, 5))
 
 
 def learned(
-    site: Site, scales: ErrorScales, standing: Standing | None, effects: Effects
+    site: Site, scales: ErrorScales, standing: Standing | None, effects: Effects, time_s: int
 ) -> tuple[ErrorScales, Standing | None]:
     """From the readings in use, unless the telemetry as a whole has gone wrong."""
     upset = effects.upset and scales.scans >= _SETTLED_SCANS
@@ -55,16 +56,21 @@ def learned(
     loose = _LOOSE * np.hstack([effects.jumps, effects.passing])
     given = loose @ loose.T
     given += np.diag(effects.sigma**2 + _ROUNDING * np.diag(given))
+    turn = time_s // site.timeline.step_s % _CURVATURE_SCANS == 0
+    scans = 1 if scales.scans < _SETTLED_SCANS else _CURVATURE_SCANS * turn
     return (
-        _bounded(_stepped(scales, standing, effects, given), site.estimator),
+        _bounded(_stepped(scales, standing, effects, given, scans), site.estimator),
         standing_after(standing, effects, given + effects.fresh_covariance(scales)),
     )
 
 
 def _stepped(
-    scales: ErrorScales, standing: Standing, effects: Effects, given: FloatArray
+    scales: ErrorScales, standing: Standing, effects: Effects, given: FloatArray, stands_for: int
 ) -> ErrorScales:
-    """`given` is the covariance of the scan's errors whose sizes are not learned."""
+    """`given` is the covariance of the scan's errors whose sizes are not learned.
+
+    This scan's curvature `stands_for` so many in the running mean of that; for 0 it is not needed.
+    """
     seen, count = standing.seen, len(effects.sensor)
     parts = _parts(standing, effects)
     for source, part in effects.fresh_parts.items():
@@ -73,12 +79,13 @@ def _stepped(
     rest = block_diag(given, standing.noise[np.ix_(seen, seen)])
     precision = inverse(parts.sum(axis=0) + rest)
     pull = precision @ np.append(effects.innovation, standing.innovation[seen])
-    shares = precision @ parts
-    slope = parts @ pull @ pull - np.trace(shares, axis1=1, axis2=2)
-    fisher = 2 * np.einsum("aij,bji->ab", shares, shares, optimize=True)
+    slope = parts.reshape(len(parts), -1) @ (np.outer(pull, pull) - precision).ravel()
 
-    scans = min(scales.scans + 1, _MEMORY_SCANS)
-    information = scales.information + (fisher - scales.information) / scans
+    scans, information = min(scales.scans + 1, _MEMORY_SCANS), scales.information
+    if stands_for:
+        shares = precision @ parts
+        fisher = 2 * np.einsum("aij,bji->ab", shares, shares, optimize=True)
+        information = information + (fisher - information) * stands_for / scans
     anchor = _anchor(scales.log_factor)
     step = np.linalg.solve(information + anchor, slope - anchor @ scales.log_factor) / (scans + 2)
     if not np.isfinite(step).all():

@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from mainsight_core.arrays import BoolArray, FloatArray, blocks
 from mainsight_core.covariances import inverse, whitener
-from mainsight_core.estimation.problem import Problem, Tangent
+from mainsight_core.estimation.problem import Point, Problem, Tangent
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +65,30 @@ class LinearSystem:
         """The inverse of S over the readings in use, with zeros for the others."""
         return inverse(self.covariance, self.used)
 
-    def minimum(self, innovations: FloatArray) -> FloatArray:
-        """The values of least cost that keep demands positive and levels inside their tanks."""
+    def minimum(self, innovations: FloatArray) -> "Minimum":
+        """The least cost with demands positive and levels inside their tanks."""
         innovations = np.where(self.used, innovations, 0.0)
-        values = self.problem.prior.mean + self.correction(innovations[:, None])[:, 0]
         lower, upper = self.problem.bounds
-        count = len(lower)
-        if np.all((lower <= values[:count]) & (values[:count] <= upper)):
-            return values
+        count, pull = len(lower), self.precision @ innovations
+        mean, (prior, effects) = self.problem.prior.mean[:count], self._leading(count)
+        free = mean + pull @ effects
+        if np.all((lower <= free) & (free <= upper)):
+            return Minimum(self, pull, free, float(pull @ innovations))
         # Move the bounded unknowns as little as their posterior allows; the rest follow them.
-        prior, effects = self._leading(count)
         covariance = prior - effects.T @ self.precision @ effects + 1e-12 * np.diag(np.diag(prior))
         scale = np.sqrt(np.diag(covariance))
         rows = whitener(covariance, np.ones(count, dtype=bool))
-        room = (lower - values[:count]) / scale, (upper - values[:count]) / scale
-        shift = scale * lsq_linear(rows * scale, np.zeros(count), room, method="bvls").x
-        bounded = (values[:count] + shift).clip(lower, upper)
-        force = rows.T @ (rows @ shift)
-        values -= self.correction((effects @ force)[:, None])[:, 0]
-        values[:count] = bounded
-        return values
+        shift = scale * _least_within(rows * scale, (lower - free) / scale, (upper - free) / scale)
+        strain = rows @ shift
+        cost = float(pull @ innovations + strain @ strain)
+        pull -= self.precision @ (effects @ (rows.T @ strain))
+        return Minimum(self, pull, (free + shift).clip(lower, upper), cost)
+
+    def minimum_from(self, point: Point) -> "Minimum":
+        return self.minimum(self.problem.innovations(self.tangent, point))
+
+    def cost_at(self, point: Point) -> float:
+        return self.problem.cost(point.values, self.problem.residuals(point), self.used)
 
     def variance_removed(self, count: int) -> FloatArray:
         """The share of each leading unknown's prior variance that the readings take away."""
@@ -98,3 +101,31 @@ class LinearSystem:
         covariance = np.diag(prior.sigma[:count] ** 2)
         covariance[prior.unknowns.zone, prior.unknowns.zone] += prior.zone_covariance
         return covariance, self.tangent.jacobian[:count].T @ covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """Of a linearised cost. Only `values` takes a pass over all the unknowns."""
+
+    system: LinearSystem
+    pull: FloatArray  # (measurements,): each residual over its variance; 0 where it is not used
+    leading: FloatArray  # the unknowns that have bounds
+    cost: float
+
+    @cached_property
+    def values(self) -> FloatArray:
+        prior = self.system.problem.prior
+        values = prior.mean + prior.times(self.system.tangent.jacobian @ self.pull[:, None])[:, 0]
+        values[: len(self.leading)] = self.leading
+        return values
+
+    @property
+    def sigmas(self) -> FloatArray:
+        """The residuals, in the readings' own standard deviations."""
+        return self.pull * np.sqrt(self.system.problem.measurements.variance)
+
+
+def _least_within(rows: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    from scipy.optimize import lsq_linear  # slow to import, and most sites never reach a bound
+
+    return np.asarray(lsq_linear(rows, np.zeros(len(rows)), (lower, upper), method="bvls").x)

@@ -29,7 +29,7 @@ class Parameters:
 
     def conditions(self, values: FloatArray) -> Conditions:
         u, nominal, tanks = self.unknowns, self.nominal, self.site.network.tanks
-        demand = self.shares(values) * (u.junction_zones @ values[u.zone])
+        demand = self.shares(values) * values[u.zone][self.site.zones.of_junction]
         demand[u.inflow_nodes] += self._inflows(values)
         demand[self.leaks.nodes] += self.leaks.mean_m3s + self.leaks.modes_m3s @ values[u.leak]
         setting = nominal.commands.setting.copy()
@@ -51,10 +51,12 @@ class Parameters:
     def change(self, values: FloatArray, about: Linearisation, steps: FloatArray) -> Change:
         """What (unknowns, columns) small steps from `values` do to the conditions."""
         u, network, losses = self.unknowns, self.site.network, list(self.site.unknown_loss)
-        shares, zones = self.shares(values)[:, None], u.junction_zones
-        moved = shares * steps[u.share]
-        moved -= shares * (zones @ (zones.T @ moved))  # shares always sum to 1
-        demand = shares * (zones @ steps[u.zone]) + (zones @ values[u.zone])[:, None] * moved
+        shares, zone_of = self.shares(values), self.site.zones.of_junction
+        demand = (shares * values[u.zone][zone_of])[:, None] * steps[u.share]
+        # Shares always sum to 1, so what one junction gains, its whole zone gives up.
+        shared = (steps[u.zone] - u.junction_sums @ demand)[zone_of]
+        shared *= shares[:, None]
+        demand += shared
         demand[u.inflow_nodes] += self._inflows(values)[:, None] * steps[u.inflow]
         demand[self.leaks.nodes] += self.leaks.modes_m3s @ steps[u.leak]
         fixed_head = np.empty((len(network.nodes.ids) - network.junction_count, steps.shape[1]))
@@ -62,10 +64,12 @@ class Parameters:
         fixed_head[network.tanks.node - network.junction_count] = steps[u.level]
         forced = np.zeros((len(network.links.ids), steps.shape[1]))
         forced[losses] = -about.conductance[losses, None] * steps[u.loss]
+        roughness = u.pipe_zones @ steps[u.zone_roughness]
+        roughness += steps[u.roughness]
         return Change(
             demand_m3s=demand,
             fixed_head_m=fixed_head,
-            log_roughness=steps[u.roughness] + u.pipe_zones @ steps[u.zone_roughness],
+            log_roughness=roughness,
             setting=self._setting_slopes(values) * steps[u.setting],
             forced_flow_m3s=forced,
         )
@@ -73,18 +77,18 @@ class Parameters:
     def derivatives(self, values: FloatArray, about: Linearisation, by: Change) -> FloatArray:
         """The transpose of `change`: derivatives by the unknowns, from those by conditions."""
         u, network, losses = self.unknowns, self.site.network, list(self.site.unknown_loss)
-        shares, zones = self.shares(values)[:, None], u.junction_zones
+        shares, zone_of = self.shares(values), self.site.zones.of_junction
         found = np.empty((u.count, by.demand_m3s.shape[1]))
-        found[u.zone] = zones.T @ (shares * by.demand_m3s)
-        consumed = shares * (zones @ values[u.zone])[:, None]
-        found[u.share] = consumed * (by.demand_m3s - zones @ found[u.zone])
+        found[u.zone] = u.junction_sums @ (shares[:, None] * by.demand_m3s)
+        np.subtract(by.demand_m3s, found[u.zone][zone_of], out=found[u.share])
+        found[u.share] *= (shares * values[u.zone][zone_of])[:, None]
         found[u.inflow] = self._inflows(values)[:, None] * by.demand_m3s[u.inflow_nodes]
         found[u.leak] = self.leaks.modes_m3s.T @ by.demand_m3s[self.leaks.nodes]
         found[u.reservoir] = by.fixed_head_m[network.reservoirs - network.junction_count]
         found[u.level] = by.fixed_head_m[network.tanks.node - network.junction_count]
         found[u.loss] = -about.conductance[losses, None] * by.forced_flow_m3s[losses]
         found[u.roughness] = by.log_roughness
-        found[u.zone_roughness] = u.pipe_zones.T @ by.log_roughness
+        found[u.zone_roughness] = u.pipe_sums @ by.log_roughness
         found[u.setting] = self._setting_slopes(values) * by.setting
         return found
 

@@ -28,23 +28,23 @@ class Prior:
         return sigma
 
     def times(self, columns: FloatArray) -> FloatArray:
-        """The covariance times an (unknowns, columns) array."""
+        """The covariance times an (unknowns, columns) array, or times its leading rows alone."""
         zone = self.unknowns.zone
         shared = self.zone_covariance @ columns[zone]
-        product = self.sigma[:, None] ** 2 * columns
+        product = self.sigma[: len(columns), None] ** 2 * columns
         product[zone] += shared
         return product
 
     def distance(self, values: FloatArray) -> float:
         """The weighted sum of squares between some values and the mean."""
         zone, gap = self.unknowns.zone, values - self.mean
-        zones = np.linalg.solve(self.zone_root, gap[zone])
+        zones = self._zone_whitener @ gap[zone]
         others = gap[zone.stop :] / self.sigma[zone.stop :]
         return float(zones @ zones + others @ others)
 
     def errors(self, draws: FloatArray) -> FloatArray:
-        """Turn (unknowns, columns) standard normal draws into errors of this distribution."""
-        errors = self.sigma[:, None] * draws
+        """Turn (unknowns, columns) standard normal draws, or their leading rows, into errors."""
+        errors = self.sigma[: len(draws), None] * draws
         errors[self.unknowns.zone] = self.zone_root @ draws[self.unknowns.zone]
         return errors
 
@@ -60,3 +60,7 @@ class Prior:
         """The Cholesky factor of the zone demands' whole covariance."""
         own = np.diag(self.sigma[self.unknowns.zone] ** 2)
         return np.asarray(np.linalg.cholesky(self.zone_covariance + own), dtype=float)
+
+    @cached_property
+    def _zone_whitener(self) -> FloatArray:
+        return np.asarray(np.linalg.inv(self.zone_root))

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mainsight_core.arrays import BoolArray, FloatArray, IntArray, blocks
+from mainsight_core.arrays import BoolArray, FloatArray, IntArray
 from mainsight_core.estimation.jumps import Jumps
 from mainsight_core.estimation.parameters import Parameters
 from mainsight_core.estimation.prior import Prior
-from mainsight_core.hydraulics.linearisation import Linearisation, state_vector
+from mainsight_core.hydraulics.linearisation import Change, Linearisation, state_vector
 from mainsight_core.hydraulics.port import Snapshot, Solver
 
 
@@ -46,9 +46,27 @@ class Tangent:
     """The problem linearised about a point."""
 
     point: Point
+    parameters: Parameters
     linearisation: Linearisation
     jacobian: FloatArray  # (unknowns, measurements): the transpose of the textbook's H
     by_outflow: FloatArray  # (junctions, measurements): per m3/s more leaving each junction
+
+    def change(self, steps: FloatArray) -> Change:
+        """What (unknowns, columns) small steps do to the conditions."""
+        return self.parameters.change(self.point.values, self.linearisation, steps)
+
+    def respond(self, steps: FloatArray) -> FloatArray:
+        """And to the state vector: (state, columns)."""
+        return self.linearisation.respond(self.change(steps))
+
+    def foreseen(self, values: FloatArray) -> FloatArray:
+        """The state vector that these values of the unknowns lead to."""
+        return self.point.state + self.respond((values - self.point.values)[:, None])[:, 0]
+
+    def slopes(self, places: IntArray) -> FloatArray:
+        """(unknowns, places): the derivatives of any entries of the state vector."""
+        by = self.linearisation.sensitivities(places)
+        return self.parameters.derivatives(self.point.values, self.linearisation, by)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +84,9 @@ class Problem:
 
     def tangent(self, point: Point) -> Tangent:
         linearisation = Linearisation(self.parameters.site.network, point.snapshot)
-        places, count = self.measurements.place, self.prior.unknowns.count
-        jacobian = np.empty((count, len(places)))
-        by_outflow = np.empty((self.parameters.site.network.junction_count, len(places)))
-        for block in blocks(len(places), count):
-            by = linearisation.sensitivities(places[block])
-            jacobian[:, block] = self.parameters.derivatives(point.values, linearisation, by)
-            by_outflow[:, block] = by.demand_m3s
-        return Tangent(point, linearisation, jacobian, by_outflow)
+        by = linearisation.sensitivities(self.measurements.place)
+        jacobian = self.parameters.derivatives(point.values, linearisation, by)
+        return Tangent(point, self.parameters, linearisation, jacobian, by.demand_m3s)
 
     def residuals(self, point: Point) -> FloatArray:
         """Measured less modelled; NaN where a sensor's node is cut off."""

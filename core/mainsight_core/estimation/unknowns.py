@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -68,6 +69,15 @@ class Unknowns:
     def jumping(self) -> slice:
         """The few that can change suddenly, which lead the vector: from `zone` to `setting`."""
         return slice(0, self.setting.stop)
+
+    @cached_property
+    def junction_sums(self) -> sparse.csc_array:
+        """(zones, junctions): adds up each zone's junctions."""
+        return self.junction_zones.T
+
+    @cached_property
+    def pipe_sums(self) -> sparse.csc_array:
+        return self.pipe_zones.T
 
 
 def unknowns_of(site: Site) -> Unknowns:

@@ -102,7 +102,7 @@ def _at_base(parameters: Parameters, commands: LinkCommands, solver: Solver) -> 
 def _step(fixed: LinearSystem, point: Point, moving: BoolArray) -> tuple[FloatArray, FloatArray]:
     """The correction from a point, and what it does to the readings and the prior, in sigmas."""
     problem, prior = fixed.problem, fixed.problem.prior
-    target = fixed.minimum(problem.innovations(fixed.tangent, point))
+    target = fixed.minimum_from(point).values
     step, zone = np.where(moving, target - point.values, 0.0), prior.unknowns.zone
     noise = fixed.model_covariance + np.diag(problem.measurements.variance)
     sigmas = (

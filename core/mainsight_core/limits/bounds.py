@@ -45,12 +45,11 @@ def _moved(
 def _worst_case(fit: Fit) -> Reach:
     """Each measurement's effect on the linearised estimator, added up in size."""
     system, tangent = fit.system, fit.system.tangent
-    parameters, zone = system.problem.parameters, system.problem.prior.unknowns.zone
+    zone = system.problem.prior.unknowns.zone
     state, zones = 0 * fit.point.state, 0 * fit.point.values[zone]
     for push in _singly(fit):
         steps = push.prior + system.correction(push.readings - tangent.jacobian.T @ push.prior)
-        change = parameters.change(tangent.point.values, tangent.linearisation, steps)
-        state += abs(tangent.linearisation.respond(change)).sum(axis=1)
+        state += abs(tangent.respond(steps)).sum(axis=1)
         zones += abs(steps[zone]).sum(axis=1)
     return Reach(state, zones)
 

@@ -55,8 +55,8 @@ def pushed_estimate(fit: Fit, solver: Solver, push: Push | None = None) -> tuple
     system, site = replace(system, problem=second), problem.parameters.site
     if site.estimator.method == "tracking":
         return refit(system, solver, point)
-    values = system.minimum(second.innovations(system.tangent, point))
-    found = estimator_of(site)(second, solver, replace(fit.screened, system=system, values=values))
+    start = replace(fit.screened, system=system, minimum=system.minimum_from(point))
+    found = estimator_of(site)(second, solver, start)
     if site.estimator.method != "offline":
         return found.point, found.converged
     # It heeds the tanks' levels alone: its demands and reservoirs are the model's, so push those.

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mainsight_core.arrays import FloatArray, blocks
 from mainsight_core.estimation.levels import Levels
@@ -15,13 +17,16 @@ from mainsight_core.site import Site
 
 SIGMAS_95 = 1.96
 
+# Samples need few digits, and single precision halves the cost of the largest products in a scan.
+Draws: TypeAlias = NDArray[np.float32]
 
-def model_draws(site: Site, unknowns: Unknowns) -> FloatArray:
+
+def model_draws(site: Site, unknowns: Unknowns) -> Draws:
     """(unknowns, draws) of unit variance: the same in every scan, as the model's errors are."""
     draws = generator(site.name, "model errors").standard_normal(
         (unknowns.count, site.limits.draws)
     )
-    return _standardised(draws)
+    return _standardised(draws).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +41,7 @@ class Spread:
 
 
 def estimate_errors(
-    system: LinearSystem, levels: Levels, draws: FloatArray, noise: FloatArray
+    system: LinearSystem, levels: Levels, draws: Draws, noise: FloatArray
 ) -> FloatArray:
     """Samples of the error in the estimated unknowns, to first order.
 
@@ -44,19 +49,26 @@ def estimate_errors(
     `draws` are (unknowns, columns) and `noise` (measurements, columns), both standard normal.
     There are at most as many columns as the levels have draws.
     """
-    problem, prior, level = (
-        system.problem,
-        system.problem.prior,
-        system.problem.prior.unknowns.level,
-    )
+    prior, jacobian = system.problem.prior, system.tangent.jacobian
+    level, few = prior.unknowns.level, prior.unknowns.jumping
+    many = slice(few.stop, None)
+    leading = prior.errors(draws[few].astype(float))
     surprise = np.sqrt((prior.sigma[level] ** 2 - levels.sigma_m**2).clip(min=0))
-    errors = prior.errors(draws)
-    errors[level] = levels.errors_m[:, : draws.shape[1]] + surprise[:, None] * draws[level]
-    noise = np.sqrt(problem.measurements.variance)[:, None] * noise
-    return errors - system.correction(system.tangent.jacobian.T @ errors + noise)
+    leading[level] = levels.errors_m[:, : draws.shape[1]] + surprise[:, None] * draws[level]
+    effects = np.empty(jacobian[many].shape, np.float32)
+    np.multiply(jacobian[many], prior.sigma[many, None], out=effects, casting="same_kind")
+
+    noise = np.sqrt(system.problem.measurements.variance)[:, None] * noise
+    pull = system.precision @ (jacobian[few].T @ leading + effects.T @ draws[many] + noise)
+    missed = effects @ pull.astype(np.float32)
+    np.subtract(draws[many], missed, out=missed)
+    errors = np.empty(draws.shape)
+    errors[few] = leading - prior.times(jacobian[few] @ pull)
+    np.multiply(missed, prior.sigma[many, None], out=errors[many])
+    return errors
 
 
-def spread_of(system: LinearSystem, levels: Levels, draws: FloatArray, time: datetime) -> Spread:
+def spread_of(system: LinearSystem, levels: Levels, draws: Draws, time: datetime) -> Spread:
     problem, tangent, count = system.problem, system.tangent, draws.shape[1]
     unknowns, site = problem.prior.unknowns, problem.parameters.site
     noise = generator(site.name, "readings", time).standard_normal((len(system.used), count))
@@ -65,9 +77,7 @@ def spread_of(system: LinearSystem, levels: Levels, draws: FloatArray, time: dat
     tanks, flows = site.network.tanks.node, state_parts(site.network)[1]
     squares, inflow_errors = np.zeros(len(tangent.point.state)), np.empty((len(tanks), count))
     for block in blocks(count, len(squares)):
-        steps = np.ascontiguousarray(errors[:, block])
-        change = problem.parameters.change(tangent.point.values, tangent.linearisation, steps)
-        state = tangent.linearisation.respond(change)
+        state = tangent.respond(errors[:, block])
         squares += np.einsum("ij,ij->i", state, state)
         inflow_errors[:, block] = site.network.tank_inflows(state[flows])
     return Spread(

@@ -7,7 +7,6 @@ errors, and the dot product of two roots is the covariance of their quantities.
 import numpy as np
 
 from mainsight_core.arrays import FloatArray, IntArray
-from mainsight_core.hydraulics.linearisation import Change
 from mainsight_core.placement.hours import Hour
 
 _COLUMNS = 48  # at a time: with fewer, the present meters' directions are read too often
@@ -21,8 +20,7 @@ class Doubt:
     def __init__(self, hour: Hour) -> None:
         problem = hour.problem
         self._hour, self._prior = hour, problem.prior
-        tangent = problem.tangent(hour.point)
-        self._about = tangent.linearisation
+        self._tangent = tangent = problem.tangent(hour.point)
         read = ~np.isnan(problem.residuals(hour.point))
         sigma = np.sqrt(problem.measurements.variance[read])
         seen = self._before(tangent.jacobian[:, read]) / sigma
@@ -37,13 +35,10 @@ class Doubt:
 
     def roots(self, places: IntArray) -> FloatArray:
         """Of some entries of the state vector; 0 for a node that is cut off."""
-        parameters, point = self._hour.problem.parameters, self._hour.point
         roots = np.empty((self.size, len(places)))
         for block in _blocks(len(places)):
-            by = self._about.sensitivities(places[block])
-            derivatives = parameters.derivatives(point.values, self._about, by)
-            roots[:, block] = self._after(self._before(derivatives))
-        roots[:, np.isnan(point.state[places])] = 0
+            roots[:, block] = self._after(self._before(self._tangent.slopes(places[block])))
+        roots[:, np.isnan(self._hour.point.state[places])] = 0
         return roots
 
     def zone_roots(self) -> FloatArray:
@@ -54,7 +49,7 @@ class Doubt:
         """(places, roots) covariances, at one solve for each root however many the places."""
         found = np.empty((len(places), roots.shape[1]))
         for block in _blocks(roots.shape[1]):
-            found[:, block] = self._about.respond(self._change(roots[:, block]))[places]
+            found[:, block] = self._tangent.respond(self._steps(roots[:, block]))[places]
         found[np.isnan(self._hour.point.state[places])] = 0
         return found
 
@@ -62,7 +57,7 @@ class Doubt:
         """(junctions, roots) covariances with the junctions' demands."""
         found = np.empty((self._hour.site.network.junction_count, roots.shape[1]))
         for block in _blocks(roots.shape[1]):
-            found[:, block] = self._change(roots[:, block]).demand_m3s
+            found[:, block] = self._tangent.change(self._steps(roots[:, block])).demand_m3s
         return found
 
     def demand_variance(self) -> FloatArray:
@@ -78,9 +73,8 @@ class Doubt:
         learned = self.with_demands(self._directions) ** 2 @ (self._left**-2 - 1)
         return np.asarray((before - learned).clip(min=1e-12 * before))
 
-    def _change(self, roots: FloatArray) -> Change:
-        steps = self._prior.errors(self._after(roots))
-        return self._hour.problem.parameters.change(self._hour.point.values, self._about, steps)
+    def _steps(self, roots: FloatArray) -> FloatArray:
+        return self._prior.errors(self._after(roots))
 
     def _before(self, derivatives: FloatArray) -> FloatArray:
         """Roots before any reading, from derivatives by the unknowns."""

@@ -67,9 +67,7 @@ def flows_of(members: Members, solution: Solution, sources: list[int], time: dat
 
     flow = np.empty((count, len(network.links.ids)))
     for block in blocks(count, len(tangent.point.state)):
-        steps = np.ascontiguousarray(errors[:, block])
-        change = problem.parameters.change(tangent.point.values, tangent.linearisation, steps)
-        flow[block] = tangent.linearisation.respond(change)[state_parts(network)[1]].T
+        flow[block] = tangent.respond(errors[:, block])[state_parts(network)[1]].T
     flow += snapshot.flow_m3s
     if not np.isfinite(flow).all():
         raise FloatingPointError("a flow that carries chlorine and age is not finite")

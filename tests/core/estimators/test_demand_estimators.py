@@ -143,7 +143,7 @@ def test_offline_leaves_out_a_burst_and_yet_blames_no_meter_for_it(tmp_path):
     leaks = Leaks(node, np.array([0.01]), np.zeros((1, LEAK_MODES)))
     with estimated(rig, rig.readings(rig.truth(demand_m3s=demand)), leaks) as (found, _):
         system = found.system
-        best = system.minimum(system.problem.innovations(system.tangent, found.point))
+        best = system.minimum_from(found.point).values
     assert found.point.snapshot.head_m == pytest.approx(plain.head_m, abs=1e-3)
     assert system.used.all()
     assert best[:2].sum() == pytest.approx(rig.site.mean_demand_m3s.sum(), abs=0.003)

@@ -62,7 +62,12 @@ class Step:
     @cached_property
     def covariance(self) -> FloatArray:
         noise = self.noise + np.diag(self.distrust)
-        return self.observation @ self.prior.covariance @ self.observation.T + noise
+        return self._with_state @ self.observation.T + noise
+
+    @cached_property
+    def _with_state(self) -> FloatArray:
+        """(rows, state): the covariance of the readings with the state."""
+        return self.observation @ self.prior.covariance
 
     @cached_property
     def precision(self) -> FloatArray:
@@ -77,7 +82,7 @@ class Step:
 
     @cached_property
     def gain(self) -> FloatArray:
-        return self.prior.covariance @ self.observation.T @ self.precision
+        return self._with_state.T @ self.precision
 
     def noisier(self, variance: FloatArray) -> "Step":
         return replace(self, distrust=self.distrust + variance)
@@ -91,9 +96,10 @@ class Step:
     def posterior(self, unexplained: FloatArray, trusted: BoolArray) -> Baseline:
         """`unexplained` is the innovation, less what is put down to events."""
         prior, sensor, gain = self.prior, self.sensor[trusted], self.gain
-        kept = np.eye(len(prior.mean)) - gain @ self.observation
-        covariance = kept @ prior.covariance @ kept.T
-        covariance += gain @ (self.noise + np.diag(self.distrust)) @ gain.T
+        # Joseph's form, which stays positive, in the order that takes the fewest products.
+        covariance = prior.covariance - gain @ self._with_state
+        noise = self.noise + np.diag(self.distrust)
+        covariance -= (covariance @ self.observation.T - gain @ noise) @ gain.T
         scatter, readings = prior.scatter.copy(), prior.readings.copy()
         readings[sensor] = np.minimum(readings[sensor] + 1, _SCATTER_SCANS)
         excess = (self.left_out(unexplained)[1] ** 2).clip(max=_MOST_SURPRISE) - 1

@@ -11,19 +11,11 @@ from mainsight_core.hydraulics.port import LinkState
 from mainsight_core.network.model import LinkKind
 
 
-def foreseen(system: LinearSystem, values: FloatArray) -> FloatArray:
-    """The state vector that these values of the unknowns lead to."""
-    parameters, tangent = system.problem.parameters, system.tangent
-    step = (values - tangent.point.values)[:, None]
-    change = parameters.change(tangent.point.values, tangent.linearisation, step)
-    return tangent.point.state + tangent.linearisation.respond(change)[:, 0]
-
-
 def response_to(system: LinearSystem, link: int) -> FloatArray:
     """The change in the state vector, of arbitrary size, as more water is let through a link."""
     parameters, tangent = system.problem.parameters, system.tangent
     links, still = parameters.site.network.links, np.zeros((len(tangent.point.values), 1))
-    change = parameters.change(tangent.point.values, tangent.linearisation, still)
+    change = tangent.change(still)
     regulates = links.kind[link] in (LinkKind.PRV, LinkKind.PSV)
     if regulates and tangent.point.snapshot.link_state[link] == LinkState.ACTIVE:
         # It would undo a forced flow.
@@ -68,7 +60,7 @@ def setting_shown(problem: Problem, system: LinearSystem, link: int) -> float:
     effect = response[measurements.place]
     pull = whole.precision @ effect
     amount = pull @ innovations / max(float(pull @ effect), 1e-300)
-    state = foreseen(whole, whole.minimum(innovations - amount * effect)) + amount * response
+    state = whole.tangent.foreseen(whole.minimum(innovations - amount * effect).values) + amount * response
     if kind == LinkKind.FCV:
         return float(state[len(network.nodes.ids) + link])
     node = links.end[link] if kind == LinkKind.PRV else links.start[link]

@@ -13,7 +13,7 @@ from mainsight_core.diagnosis.discrete.doubts import (
     with_link_as,
     with_setting_unknown,
 )
-from mainsight_core.diagnosis.discrete.link_effects import foreseen, misfit_explained, setting_shown
+from mainsight_core.diagnosis.discrete.link_effects import misfit_explained, setting_shown
 from mainsight_core.diagnosis.discrete.trials import (
     ODDS_FOR_THE_DEFAULT,
     RULED_OUT,
@@ -88,7 +88,7 @@ def _with_rivals_refitted(trials: Trials, best: Choice, settled: int) -> Choice:
         return best
     screened = best.screened
     fitted = fit(best.problem, trials.solver, screened).point.state
-    gap = np.nan_to_num(foreseen(screened.system, screened.values) - fitted)
+    gap = np.nan_to_num(screened.foreseen - fitted)
     moved = (rival + gap for rival in best.rivals[settled:])
     return replace(best, rivals=(*best.rivals[:settled], *moved))
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.diagnosis.discrete.doubts import Doubts, refilled
-from mainsight_core.diagnosis.discrete.link_effects import foreseen
 from mainsight_core.diagnosis.screening import Screened, screen
 from mainsight_core.errors import SolverError
 from mainsight_core.estimation.problem import Point, Problem
@@ -125,6 +124,6 @@ def winner_of(best: Choice, contenders: Sequence[Contender]) -> Choice:
         <= (winner if each is holder else each).ruled_out
     ]
     screened = winner.choice.screened
-    state = foreseen(screened.system, screened.values) if close else 0.0
-    shifts = (np.nan_to_num(foreseen(each.system, each.values) - state) for each in close)
+    state = screened.foreseen if close else 0.0
+    shifts = (np.nan_to_num(each.foreseen - state) for each in close)
     return Choice(winner.choice.problem, screened, (*best.rivals, *shifts))

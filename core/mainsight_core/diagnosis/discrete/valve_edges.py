@@ -7,7 +7,6 @@ import numpy as np
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.diagnosis.discrete.doubts import setting_place
-from mainsight_core.diagnosis.discrete.link_effects import foreseen
 from mainsight_core.diagnosis.screening import Screened
 from mainsight_core.errors import SolverError
 from mainsight_core.estimation.linear import LinearSystem
@@ -58,7 +57,7 @@ def edge_rivals(screened: Screened, solver: Solver) -> Iterator[FloatArray]:
         same_side = middle.snapshot.link_state[link] == point.snapshot.link_state[link]
         if same_side and abs(margin[e]) > _CLEAR_SIGMAS * sigma[e]:
             # The fit will end on this side, whose slope the interval has: add only what passes it.
-            line = abs(foreseen(system, point.values + step) - point.state)
+            line = abs(system.tangent.foreseen(point.values + step) - point.state)
             ends = np.nan_to_num([low.state - middle.state, high.state - middle.state])
             line = np.nan_to_num(line)
             bend = (ends.max(axis=0) - line).clip(min=0) + (ends.min(axis=0) + line).clip(max=0)
@@ -102,9 +101,8 @@ def _slopes(system: LinearSystem, edges: list[_Edge]) -> FloatArray:
     """(unknowns, edges): the derivatives of the margins."""
     problem, tangent = system.problem, system.tangent
     places = sorted({place for edge in edges for place in edge.by_state})
-    by = tangent.linearisation.sensitivities(np.array(places))
-    derivatives = problem.parameters.derivatives(tangent.point.values, tangent.linearisation, by)
-    slopes = derivatives @ np.array([[e.by_state.get(p, 0.0) for e in edges] for p in places])
+    weights = np.array([[edge.by_state.get(place, 0.0) for edge in edges] for place in places])
+    slopes = tangent.slopes(np.array(places)) @ weights
     for e, edge in enumerate(edges):
         slopes[setting_place(problem, edge.link), e] += edge.by_setting
     return np.asarray(slopes)
