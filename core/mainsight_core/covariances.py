@@ -5,6 +5,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from mainsight_core.arrays import BoolArray, FloatArray
 
+SIGMAS_95 = 1.96  # the half-width of a normal 95% interval
+
 
 def whitener(covariance: FloatArray, used: BoolArray) -> FloatArray:
     """A (used, all) matrix that turns the errors in use into independent ones of unit variance."""

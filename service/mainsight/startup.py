@@ -4,9 +4,14 @@ Every start imports all of `commands/`, so a command imports what it needs insid
 under `loading()`. An adapter that a site may not use is imported where it is chosen.
 """
 
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_KEPT_BYTES, _LARGEST_KEPT_ARRAY = 2**29, 2**26
 
 
 @contextmanager
@@ -24,3 +29,13 @@ def loading() -> Iterator[None]:
         gc.freeze()
         if was_enabled:
             gc.enable()
+
+
+def keep_freed_memory() -> None:
+    """For a process that runs scans, each of which needs the same arrays as the last.
+
+    glibc would hand them back to the system every time, and have them zeroed again page by page.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_ARRAY)

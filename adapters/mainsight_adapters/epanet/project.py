@@ -39,6 +39,7 @@ class Project:
         self._report = Path(self._folder.name, "report.txt")
         copy = self._report.with_name("model.inp")
         copy.write_bytes(self._content)
+        self._buffers: dict[int, tuple[Any, FloatArray]] = {}
         self.handle: Any = en.createproject()
         try:
             with _PARSING:
@@ -77,9 +78,13 @@ class Project:
         return copy.read_text(self._encoding, "replace")
 
     def _values(self, getter: Callable[..., object], what: int, count: int) -> FloatArray:
-        buffer = en.doubleArray(count)
+        if count not in self._buffers:
+            buffer = en.doubleArray(count)
+            memory = (ctypes.c_double * count).from_address(int(buffer.cast()))
+            self._buffers[count] = buffer, np.frombuffer(memory)
+        buffer, values = self._buffers[count]
         getter(self.handle, what, buffer)
-        return np.array((ctypes.c_double * count).from_address(int(buffer.cast())))
+        return values.copy()
 
     def _refusal(self, error: Exception) -> InputError:
         en.close(self.handle)  # flushes the report

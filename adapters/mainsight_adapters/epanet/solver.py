@@ -60,6 +60,7 @@ class EpanetSolver:
         self._has_leaks = bool(
             (network.outflows.leak_fixed + network.outflows.leak_expanding).any()
         )
+        self._has_emitters = bool(self._project.node_values(en.EMITTER).any())
         self._supply: dict[bytes, BoolArray] = {}
         self._warm = False
         en.setoption(handle, en.ACCURACY, accuracy)
@@ -254,7 +255,9 @@ class EpanetSolver:
     def _snapshot(self, conditions: Conditions, state: IntArray, supplied: BoolArray) -> Snapshot:
         network, units = self._network, self._network.units
 
-        def outflow(what: int) -> FloatArray:
+        def outflow(what: int, possible: bool = True) -> FloatArray:
+            if not possible:
+                return np.zeros(network.junction_count)
             flows = np.where(supplied, self._at_nodes(what), 0.0)
             return flows[: network.junction_count] * units.flow_m3s
 
@@ -270,8 +273,8 @@ class EpanetSolver:
             link_state=state,
             supplied=supplied,
             consumption_m3s=outflow(en.DEMANDFLOW),
-            emitter_m3s=outflow(en.EMITTERFLOW),
-            leakage_m3s=outflow(en.LEAKAGEFLOW),
+            emitter_m3s=outflow(en.EMITTERFLOW, self._has_emitters),
+            leakage_m3s=outflow(en.LEAKAGEFLOW, self._has_leaks),
         )
 
     def _at_nodes(self, what: int) -> FloatArray:

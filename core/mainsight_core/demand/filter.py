@@ -9,10 +9,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.demand.beliefs import DemandModel, DemandPrior, DemandStep, Forecast
 from mainsight_core.demand.correction import assimilate
 from mainsight_core.demand.ensemble import anomalies
-from mainsight_core.demand.prediction import cold_start, predicted
+from mainsight_core.demand.prediction import cold_start, expected, predicted
 from mainsight_core.demand.state import DemandState
 
 __all__ = [
@@ -24,8 +25,6 @@ __all__ = [
     "step_between",
     "step_forward",
 ]
-
-_SIGMAS_95 = 1.96
 
 
 def step_forward(model: DemandModel, state: DemandState | None, time: datetime) -> DemandState:
@@ -66,8 +65,8 @@ def forecast(model: DemandModel, state: DemandState, ahead_s: int) -> Forecast:
 
     The model's own demand has an interval that reaches from it over the whole of the prior's.
     """
-    then = step_forward(model, state, state.time + timedelta(seconds=ahead_s))
+    then = expected(model, state, state.time + timedelta(seconds=ahead_s))
     prior = prior_of(then)
-    mean, half = prior.mean_m3s, _SIGMAS_95 * np.sqrt(np.diag(prior.covariance))
+    mean, half = prior.mean_m3s, SIGMAS_95 * np.sqrt(np.diag(prior.covariance))
     value = then.patterned_m3s if model.as_modelled else mean
     return Forecast(ahead_s, value, (mean - half).clip(0, value), np.maximum(mean + half, value))

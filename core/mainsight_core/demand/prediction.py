@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from mainsight_core.arrays import FloatArray
 from mainsight_core.demand import lasting, members, moments
 from mainsight_core.demand.beliefs import DemandModel
 from mainsight_core.demand.choice import FORECASTERS
-from mainsight_core.demand.ensemble import anomalies, spread
-from mainsight_core.demand.forecaster import MEMORY_S
+from mainsight_core.demand.ensemble import anomalies, mean_of, spread
+from mainsight_core.demand.forecaster import MEMORY_S, Transition
 from mainsight_core.demand.history import empty_history
 from mainsight_core.demand.level import first_level, small_demand
 from mainsight_core.demand.state import DemandState
@@ -52,6 +53,20 @@ def cold_start(model: DemandModel, time: datetime) -> DemandState:
 
 
 def predicted(model: DemandModel, state: DemandState, time: datetime) -> DemandState:
+    """The filter at a later time, with each member carried there and given a new error."""
+    before, after, move, errors = _forecast(model, state, time)
+    return members.moved(model, before, after, move, errors) if before.is_ensemble else after
+
+
+def expected(model: DemandModel, state: DemandState, time: datetime) -> DemandState:
+    """The mean and the covariance of `predicted`, which need no draws."""
+    return _forecast(model, state, time)[1]
+
+
+@lru_cache(maxsize=2)  # a scan ends by forecasting the next one, which starts by asking again
+def _forecast(
+    model: DemandModel, state: DemandState, time: datetime
+) -> tuple[DemandState, DemandState, Transition, tuple[FloatArray, FloatArray]]:
     """Every member forecasts with its own weights; the plain filter takes slopes by them."""
     state, elapsed_s = _as_tuned(model, state), round(time.timestamp()) - state.time_s
     patterned, tried = (
@@ -60,11 +75,11 @@ def predicted(model: DemandModel, state: DemandState, time: datetime) -> DemandS
     )
     move = FORECASTERS[model.tuning.forecast].transition(model, tried, time, patterned)
     from_mean = move.offset_m3s + move.carry * state.mean_m3s
-    mean = from_mean.mean(axis=0).clip(min=0)
+    mean = np.maximum(mean_of(from_mean), 0)
     scale = (move.usual_m3s + mean) / 2 + small_demand(state.level, model.typical_m3s)
 
     # Three kinds of error: in the last demand, in the weights, and new ones.
-    carry = move.carry.mean(axis=0) * state.scale_m3s / scale
+    carry = mean_of(move.carry) * state.scale_m3s / scale
     by_weights = anomalies(from_mean) / scale
     if state.is_ensemble:
         from_weights, degrees = spread(by_weights) ** 2, len(by_weights) - 1
@@ -97,7 +112,7 @@ def predicted(model: DemandModel, state: DemandState, time: datetime) -> DemandS
         information=information,
         lasting=lasting.lasting_covariance(model.tuning, information),
     )
-    return members.moved(model, state, after, move, (own, common)) if state.is_ensemble else after
+    return state, after, move, (own, common)
 
 
 def _as_tuned(model: DemandModel, state: DemandState) -> DemandState:

@@ -5,11 +5,13 @@ member is stable and one prior serves any length of scan.
 """
 
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.demand.beliefs import DemandModel
+from mainsight_core.demand.ensemble import mean_of
 from mainsight_core.demand.forecaster import MEMORY_S, Forecaster, Transition
 from mainsight_core.demand.history import KEPT_DAYS, days_before
 from mainsight_core.demand.level import pattern_swing, small_demand
@@ -24,17 +26,22 @@ _DAYS = np.arange(1, KEPT_DAYS)
 def _transition(
     model: DemandModel, state: DemandState, due: datetime, patterned_m3s: FloatArray
 ) -> Transition:
-    then = _profile(model, state, state.time, state.patterned_m3s)
+    then = _own_profile(model, state)
     now = _profile(model, state, due, patterned_m3s)
-    usual_then, usual_now = then.mean(axis=0).clip(min=0), now.mean(axis=0).clip(min=0)
+    usual_then, usual_now = np.maximum(mean_of(then), 0), np.maximum(mean_of(now), 0)
     # A departure rises and falls with the profile, unless it dwarfs it.
     cushion = small_demand(state.level, model.typical_m3s)
     cushion += (state.mean_m3s - 1.5 * usual_then).clip(min=0)
     growth = (usual_now + cushion) / (usual_then + cushion)
     rate = np.exp(state.weights[:, LAST_SCAN]) / MEMORY_S
     carry = growth * np.exp(-rate * (due - state.time).total_seconds())
-    fading = model.timeline.step_s / (1 / rate).mean(axis=0)  # variance gathers with the duration
+    fading = model.timeline.step_s / mean_of(1 / rate)  # variance gathers with the duration
     return Transition(now - carry * then, carry, usual_now, fading)
+
+
+@lru_cache(maxsize=1)  # every forecast from a state needs it
+def _own_profile(model: DemandModel, state: DemandState) -> FloatArray:
+    return _profile(model, state, state.time, state.patterned_m3s)
 
 
 def _profile(
@@ -45,8 +52,11 @@ def _profile(
     past = days_before(state.history, model.timeline, time, _DAYS)
     alike = day_shares(state.history.likeness, model.timeline.wall_clock(time).weekday(), _DAYS)
     records = _records(past, alike[:, None])
-    demand = np.nan_to_num(records[:, 0] - level.demand_m3s)
-    swing = np.nan_to_num(pattern_swing(level, model.typical_m3s, records[:, 1]))
+    demand, swing = (
+        records[:, 0] - level.demand_m3s,
+        pattern_swing(level, model.typical_m3s, records[:, 1]),
+    )
+    demand[np.isnan(demand)] = swing[np.isnan(swing)] = 0.0
 
     # The mean day takes its share of what the three lags leave, and the model's pattern supplies
     # whatever part of its shape the records have not brought with them.

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
+from mainsight_core.demand.ensemble import mean_of
 from mainsight_core.demand.history import History
 from mainsight_core.demand.level import Level
 from mainsight_core.demand.wander import Wander
@@ -54,7 +56,6 @@ class DemandState:
     def time(self) -> datetime:
         return datetime.fromtimestamp(self.time_s, UTC)
 
-    @property
+    @cached_property
     def mean_m3s(self) -> FloatArray:
-        mean: FloatArray = self.demand_m3s.mean(axis=0).clip(min=0)
-        return mean
+        return np.maximum(mean_of(self.demand_m3s), 0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
-from mainsight_core.demand.ensemble import anomalies, respread, spread, with_noise
+from mainsight_core.demand.ensemble import anomalies, mean_of, respread, spread, with_noise
 from mainsight_core.demand.forecaster import Forecaster
 from mainsight_core.timeline import DAY_S
 
@@ -32,7 +32,7 @@ def drifted(
 ) -> FloatArray:
     """Let the weights forget a little and keep them in range, so that they can always learn."""
     sigma = forecaster.first_sigmas[:, None]
-    mean, kept = _faded(forecaster, weights.mean(axis=0), elapsed_s)
+    mean, kept = _faded(forecaster, mean_of(weights), elapsed_s)
     draws = rng.standard_normal(weights.shape)
     apart = with_noise(kept * anomalies(weights), draws, (1 - kept**2) * sigma**2)
     return respread(apart, mean, spread(apart).clip(_LEAST_SPREAD * sigma, sigma))

@@ -1,6 +1,6 @@
 """What became of each reading, and whether the scan can be relied on."""
 
-from dataclasses import replace
+from math import isnan, nan
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _REPORTS = (SensorKind.STATUS, SensorKind.SETTING)
 _MANY_REJECTED = 0.1  # of the readings; fewer leave enough others to outvote them
 _STANDING = 4  # rejections in a row
 _MOST_NAMED = 5
+_UNTESTED = nan, nan, False, nan
 
 
 def sensor_fits(
@@ -35,28 +36,29 @@ def sensor_fits(
     estimates = true_values(site, fit.point.snapshot).tolist()
     biases = np.where(meters.readings > 0, meters.bias, np.nan).tolist()
     aside, fits = (meters.aside | np.array(check.set_aside, dtype=bool)).tolist(), []
+    columns = residuals.sigmas, residuals.redundancy, residuals.checkable, residuals.weight
+    tests = list(zip(*(column.tolist() for column in columns), strict=True))
     for s, (sensor, value) in enumerate(zip(site.sensors, readings.values.tolist(), strict=True)):
-        found = SensorFit(Verdict.USED, value, estimates[s], bias=biases[s], set_aside=aside[s])
-        if np.isnan(value):
-            found = replace(found, verdict=Verdict.MISSING)
+        verdict, reason, (sigmas, *tested) = Verdict.USED, "", _UNTESTED
+        if isnan(value):
+            verdict = Verdict.MISSING
         elif check.objections[s]:
-            found = replace(found, reason=check.objections[s])
+            reason = check.objections[s]
         elif (row := rows.get(s)) is not None:
-            sigmas, was_aside = float(residuals.sigmas[row]), problem.measurements.aside[row]
-            found = replace(
-                found,
-                reason="" if fit.system.used[row] else _why(sigmas, was_aside),
-                sigmas=sigmas,
-                redundancy=float(residuals.redundancy[row]),
-                checkable=bool(residuals.checkable[row]),
-                weight=float(residuals.weight[row]),
-            )
+            sigmas, *tested = tests[row]
+            if not fit.system.used[row]:
+                reason = _why(sigmas, problem.measurements.aside[row])
         elif sensor.use and sensor.kind in _REPORTS and not _on_check_valve(site, sensor):
-            commands = problem.parameters.nominal.commands
-            found = replace(found, reason=_why_overruled(site, sensor, value, commands))
+            reason = _why_overruled(site, sensor, value, problem.parameters.nominal.commands)
         else:
-            found = replace(found, verdict=Verdict.UNUSED)
-        fits.append(replace(found, verdict=Verdict.REJECTED) if found.reason else found)
+            verdict = Verdict.UNUSED
+        redundancy, checkable, weight = tested
+        fits.append(
+            SensorFit(
+                *(Verdict.REJECTED if reason else verdict, value, estimates[s], reason, sigmas),
+                *(biases[s], redundancy, bool(checkable), weight, aside[s]),
+            )
+        )
     return tuple(fits)
 
 

@@ -24,7 +24,6 @@ from mainsight_core.estimation.reports import (
 from mainsight_core.estimation.switching import open_to_doubt, otherwise, settled
 from mainsight_core.hydraulics.port import Advance, Conditions, Solver
 from mainsight_core.network.commands import LinkCommands
-from mainsight_core.network.model import REGULATORS
 from mainsight_core.network.operation import commands_after
 from mainsight_core.site import Site
 from mainsight_core.telemetry.readings import ScanReadings
@@ -80,7 +79,7 @@ def boundary_at(
         same_claim = said.is_shut == overrules.said.is_shut
         long_gainsaid = gainsaid & memory.reports.said.gainsaid & same_claim
     # Meters fail to 0 more often than valves fail shut.
-    in_service = np.isin(site.network.links.kind, REGULATORS) & ~said.is_shut
+    in_service = site.network.links.regulators & ~said.is_shut
     doubts = Doubts(
         near_limit_m=levels.near_limit_m,
         otherwise=other.with_those_of(commands, standing),

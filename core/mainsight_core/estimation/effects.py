@@ -60,7 +60,7 @@ class Effects:
     doubted: BoolArray  # rejected now, or at its last reading
     aside: BoolArray
     sketched: FloatArray  # (rows, columns), at the sizes of Unknowns.sigma
-    source: IntArray  # (columns,)
+    source: IntArray  # (columns,), in rising order
     sigma: FloatArray  # the sensor's own
     offset_sigma: FloatArray  # of a logger's standing offset, before learning
     by_zone: FloatArray  # (rows, zones), per m3/s
@@ -83,10 +83,11 @@ class Effects:
     @cached_property
     def fresh_parts(self) -> dict[Source, FloatArray]:
         """The covariance that each fresh source gives the readings, at a factor of 1."""
-        columns = {
-            fresh: self.sketched[:, self.source == source] for source, fresh in FRESH.items()
-        }
+        columns = {fresh: self.sketched[:, self.columns_of(of)] for of, fresh in FRESH.items()}
         return {fresh: effects @ effects.T for fresh, effects in columns.items()}
+
+    def columns_of(self, source: Source) -> slice:
+        return slice(*np.searchsorted(self.source, [source, source + 1]))
 
     def lasting(self, scales: ErrorScales) -> FloatArray:
         """`sketched`, at the learned sizes of the errors that last."""

@@ -7,7 +7,6 @@ likelihood tells them apart, and each scan takes a step of Fisher scoring on it.
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.covariances import inverse
@@ -76,15 +75,17 @@ def _stepped(
     for source, part in effects.fresh_parts.items():
         parts[source, :count, :count] = part
     parts *= scales.factor[:, None, None] ** 2
-    rest = block_diag(given, standing.noise[np.ix_(seen, seen)])
-    precision = inverse(parts.sum(axis=0) + rest)
+    covariance = parts.sum(axis=0)
+    covariance[:count, :count] += given
+    covariance[count:, count:] += standing.noise[seen][:, seen]
+    precision = inverse(covariance)
     pull = precision @ np.append(effects.innovation, standing.innovation[seen])
     slope = parts.reshape(len(parts), -1) @ (np.outer(pull, pull) - precision).ravel()
 
     scans, information = min(scales.scans + 1, _MEMORY_SCANS), scales.information
     if stands_for:
         shares = precision @ parts
-        fisher = 2 * np.einsum("aij,bji->ab", shares, shares, optimize=True)
+        fisher = 2 * shares.reshape(len(parts), -1) @ shares.mT.reshape(len(parts), -1).T
         information = information + (fisher - information) * stands_for / scans
     anchor = _anchor(scales.log_factor)
     step = np.linalg.solve(information + anchor, slope - anchor @ scales.log_factor) / (scans + 2)
@@ -126,9 +127,10 @@ def _parts(standing: Standing, effects: Effects) -> FloatArray:
     seen = standing.seen
     sketched = np.vstack([effects.sketched, standing.sketched[seen]])
     parts = np.zeros((len(Source), len(sketched), len(sketched)))
-    for source in np.unique(effects.source):
-        columns = sketched[:, effects.source == source]
-        parts[source] = columns @ columns.T
+    for source in Source:
+        columns = sketched[:, effects.columns_of(source)]
+        if columns.size:
+            np.matmul(columns, columns.T, out=parts[source])
     sensor = np.append(effects.sensor, np.flatnonzero(seen))
     offset = np.append(effects.offset_sigma, standing.offset_sigma[seen])
     parts[Source.OFFSET] = np.equal.outer(sensor, sensor) * np.outer(offset, offset)

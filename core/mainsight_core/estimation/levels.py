@@ -115,12 +115,14 @@ def carried_levels(
 
     # When the second reading contradicts the first, neither has the better claim: start again.
     afresh = memory.provisional & ~np.isnan(measured[0]) & ~carried.believable
+    carried = replace(carried, provisional=memory.provisional & ~carried.believable)
+    if not afresh.any():
+        return carried
     first = first_levels(site, time, measured)
     return replace(
         carried,
         mean_m=np.where(afresh, first.mean_m, mean),
         errors_m=np.where(afresh[:, None], first.errors_m, errors),
-        provisional=memory.provisional & ~carried.believable,
     )
 
 

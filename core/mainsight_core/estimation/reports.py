@@ -84,7 +84,9 @@ def reported_open(site: Site, reports: Reports) -> FloatArray:
 
 
 def fixed_by_site(site: Site) -> BoolArray:
-    return np.isin(np.arange(len(site.network.links.ids)), site.closed + site.unknown_loss)
+    fixed = np.zeros(len(site.network.links.ids), dtype=bool)
+    fixed[list(site.closed + site.unknown_loss)] = True
+    return fixed
 
 
 def known_links(site: Site, reports: Reports) -> BoolArray:

@@ -116,7 +116,7 @@ class Linearisation:
         right = direct[: junctions + len(self._valves)]
         right[junctions:] = -1.0 * np.equal.outer(self._valves + nodes, places)
 
-        solved = self._factors.solve(right, "T")
+        solved = self._factors.solve(right, transposed=True)
         by_demand = solved[:junctions]
         by_forced = network.junction_incidence[0] @ by_demand
         by_fixed_head += source_drops.T @ (c[at_source, None] * by_forced[at_source])

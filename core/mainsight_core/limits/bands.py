@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from mainsight_core.arrays import FloatArray, IntArray
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.estimation.gauss_newton import Fit
 from mainsight_core.estimation.problem import Point
 from mainsight_core.hydraulics.linearisation import state_parts
-from mainsight_core.limits.interval import SIGMAS_95, Spread
-from mainsight_core.network.model import LinkKind
+from mainsight_core.limits.interval import Spread
 from mainsight_core.results import Band, Quantity
 
 
@@ -63,11 +63,10 @@ def bands_of(
         return _band(point.state[at] - datum, reach[:, at], em[at], *limits)
 
     head, flow, outflow = state_parts(network)
-    one_way = np.isin(network.links.kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP))
     return {
         Quantity.HEAD: band(head, 0.0),
         Quantity.PRESSURE: band(head, elevation),
-        Quantity.FLOW: band(flow, 0.0, np.where(one_way, 0.0, -np.inf)),
+        Quantity.FLOW: band(flow, 0.0, np.where(network.links.one_way, 0.0, -np.inf)),
         Quantity.DEMAND: band(outflow, 0.0, np.where(point.state[outflow] >= 0, 0.0, -np.inf)),
         Quantity.ZONE_DEMAND: _band(point.values[zone], zone_reach, zone_em, 0.0),
         Quantity.LEVEL: band(

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.estimation.gauss_newton import Fit, refit
 from mainsight_core.estimation.problem import Point
 from mainsight_core.estimators.choice import estimator_of
 from mainsight_core.hydraulics.port import Solver
-from mainsight_core.limits.interval import SIGMAS_95
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mainsight_core.arrays import FloatArray, blocks
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.estimation.levels import Levels
 from mainsight_core.estimation.linear import LinearSystem
 from mainsight_core.estimation.unknowns import Unknowns
 from mainsight_core.hydraulics.linearisation import state_parts
 from mainsight_core.randomness import generator
 from mainsight_core.site import Site
-
-SIGMAS_95 = 1.96
 
 # Samples need few digits, and single precision halves the cost of the largest products in a scan.
 Draws: TypeAlias = NDArray[np.float32]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mainsight_core.arrays import FloatArray
-from mainsight_core.limits.interval import SIGMAS_95
+from mainsight_core.covariances import SIGMAS_95
 
 TAILS = (0.025, 0.975)
 

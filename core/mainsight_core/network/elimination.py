@@ -28,6 +28,7 @@ class Round:
     joins: IntArray  # (pairs,): the edge between their far ends
     # (its junctions, all later ones), with one entry for each spoke to a junction, in their order
     pattern: sparse.csr_array
+    transposed: sparse.csc_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ def elimination_of(start: IntArray, end: IntArray, stays: BoolArray) -> Eliminat
         starts = np.searchsorted(hubs[inner], np.arange(len(going) + 1))
         entries = np.ones(starts[-1]), place[far[inner]] - gone, starts
         pattern = sparse.csr_array(entries, shape=(len(going), ground - gone))
-        rounds.append(Round(places, spokes, hubs, pairs, joins, pattern))
+        rounds.append(Round(places, spokes, hubs, pairs, joins, pattern, pattern.T))
     return Elimination(
         *(order[:-1], place[:-1], len(edges.keys), link_edges, ground_edges, tuple(rounds), gone),
         left_edges=left,

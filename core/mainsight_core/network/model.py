@@ -96,6 +96,14 @@ class Links:
         """Which links have a setting: pumps, and every valve but a GPV."""
         return np.isin(self.kind, (LinkKind.CHECK_VALVE, LinkKind.PIPE, LinkKind.GPV), invert=True)
 
+    @cached_property
+    def regulators(self) -> BoolArray:
+        return np.isin(self.kind, REGULATORS)
+
+    @cached_property
+    def one_way(self) -> BoolArray:
+        return np.isin(self.kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP))
+
 
 @dataclass(frozen=True, eq=False)
 class Outflows:
@@ -142,7 +150,7 @@ class Network:
 
     @cached_property
     def pipe_rows(self) -> slice | IntArray:
-        """`pipes`, as a slice if they lie together, as they do in most models: it copies nothing."""
+        """`pipes` as a slice, which copies nothing, if they lie together as in most models."""
         together = len(self.pipes) and self.pipes[-1] - self.pipes[0] == len(self.pipes) - 1
         return slice(self.pipes[0], self.pipes[-1] + 1) if together else self.pipes
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mainsight_core.arrays import BoolArray, FloatArray
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.diagnosis.alarms.alarm import Finding
 from mainsight_core.diagnosis.alarms.annunciator import Annunciator
 from mainsight_core.diagnosis.alarms.chlorine import chlorine_findings
 from mainsight_core.diagnosis.alarms.delays import standing_of
-from mainsight_core.limits.interval import SIGMAS_95
 from mainsight_core.quality.chemistry import Chemistry
 from mainsight_core.quality.choice import source_sensors
 from mainsight_core.quality.kernel import Drive

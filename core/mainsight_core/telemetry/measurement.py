@@ -1,5 +1,7 @@
 """What a sensor would read in a given state of the network."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mainsight_core.arrays import FloatArray, IntArray
@@ -11,6 +13,7 @@ from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import SensorKind
 
 
+@lru_cache(maxsize=8)
 def sensor_places(site: Site) -> tuple[IntArray, FloatArray]:
     """Each sensor reads state_vector[place] - datum. The place is -1 if it reads no such entry."""
     head, flow, outflow = state_parts(site.network)
@@ -29,6 +32,7 @@ def sensor_places(site: Site) -> tuple[IntArray, FloatArray]:
             datums[s] = sensor.elevation_m
         elif sensor.kind in (SensorKind.PRESSURE, SensorKind.LEVEL):
             datums[s] = site.network.nodes.elevation_m[sensor.index]
+    places.flags.writeable = datums.flags.writeable = False  # they are shared
     return places, datums
 
 

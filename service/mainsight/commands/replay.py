@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mainsight.startup import loading
+from mainsight.startup import keep_freed_memory, loading
 from mainsight_core.errors import Fault, InputError
 
 _STORED = "From stored readings"
@@ -71,6 +71,7 @@ def replay(
     ] = False,
 ) -> None:
     """Run a site's scans from telemetry files or from stored readings, and write the results."""
+    keep_freed_memory()
     parquet = estimates_format is EstimatesFormat.PARQUET
     if telemetry:
         given = {"--data": data, "--database": database, "--from": start, "--to": end}

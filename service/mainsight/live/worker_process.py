@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from mainsight.ports import Outcome
-from mainsight.startup import loading
+from mainsight.startup import keep_freed_memory, loading
 from mainsight_core.errors import InputError, MainsightError
 
 _PR_SET_PDEATHSIG = 1
@@ -58,6 +58,7 @@ def answer_scans(pipe: Pipe, limit_s: float) -> None:
     with loading():
         from mainsight.tracker import Tracker  # slow, and the parent imports this module too
 
+    keep_freed_memory()
     config, checkpoint = pipe.recv()
     with deadline(limit_s):
         tracker = Tracker(config, checkpoint)

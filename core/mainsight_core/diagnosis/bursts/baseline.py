@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
 
 from mainsight_core.arrays import BoolArray, FloatArray, IntArray
 from mainsight_core.covariances import inverse
@@ -125,7 +124,11 @@ def no_baseline(zones: int, sensors: int) -> Baseline:
 def step_of(before: Baseline, demand: DemandStep, effects: Effects, scales: ErrorScales) -> Step:
     zones, sensors, sensor = len(demand.mean_m3s), len(before.scatter), effects.sensor
     lasting = effects.lasting(scales)
-    unit, fade = _unit(lasting), np.exp(-(demand.time_s - before.time_s) / _LASTS_S)
+    size = _lengths(lasting)
+    unit, fade = (
+        lasting / size.clip(min=1e-300),
+        np.exp(-(demand.time_s - before.time_s) / _LASTS_S),
+    )
     directions = before.directions.copy()
     directions[sensor] = _folded(unit)
 
@@ -133,9 +136,10 @@ def step_of(before: Baseline, demand: DemandStep, effects: Effects, scales: Erro
     first = before.readings[sensor] == 0
     renewed = np.where(first, 1.0, 1 - fade**2)
     alike, moved = _turned(before.directions[sensor], directions[sensor])
-    new = np.hstack([fade * moved * ~first[:, None], np.sqrt(renewed)[:, None] * unit])
+    turned, renewing = fade * moved * ~first[:, None], np.sqrt(renewed)[:, None] * unit
     error_carry, drift, creep = np.ones(sensors), np.zeros((sensors, sensors)), np.zeros(sensors)
-    error_carry[sensor], drift[np.ix_(sensor, sensor)] = fade * alike, new @ new.T
+    error_carry[sensor] = fade * alike
+    drift[np.ix_(sensor, sensor)] = turned @ turned.T + renewing @ renewing.T
     offset = scales.factor[Source.OFFSET] * effects.offset_sigma
     creep[sensor] = (_CREEP * effects.sigma) ** 2 + renewed * offset**2
 
@@ -149,10 +153,12 @@ def step_of(before: Baseline, demand: DemandStep, effects: Effects, scales: Erro
     mean = carry * before.mean
     mean[:zones] += demand.mean_m3s - demand_carry * demand.previous_m3s
     covariance = np.outer(carry, carry) * before.covariance
-    covariance += block_diag(wander, drift, np.diag(creep))
+    errors, offsets = slice(zones, zones + sensors), slice(zones + sensors, None)
+    covariance[:zones, :zones] += wander
+    covariance[errors, errors] += drift
+    covariance[offsets, offsets] += np.diag(creep)
 
     picked = np.eye(sensors)[sensor]
-    size = np.linalg.norm(lasting, axis=1, keepdims=True)
     observation = np.hstack([effects.by_zone, size * picked, picked])
     noise = effects.fresh_covariance(scales) + effects.passing @ effects.passing.T
     noise += np.diag(effects.sigma**2 + before.scatter[sensor])
@@ -174,10 +180,16 @@ def _turned(old: NDArray[np.float32], new: NDArray[np.float32]) -> tuple[FloatAr
 
 def _folded(unit: FloatArray) -> FloatArray:
     """A sketch of a sketch, with rows of unit length."""
-    padded = np.pad(unit, ((0, 0), (0, -unit.shape[1] % _DIRECTION_COLUMNS)))
-    columns = padded.shape[1] // _DIRECTION_COLUMNS, _DIRECTION_COLUMNS
-    return _unit(padded.reshape(len(unit), *columns).sum(axis=1))
+    folded = np.zeros((len(unit), _DIRECTION_COLUMNS))
+    for start in range(0, unit.shape[1], _DIRECTION_COLUMNS):
+        fold = unit[:, start : start + _DIRECTION_COLUMNS]
+        folded[:, : fold.shape[1]] += fold
+    return _unit(folded)
 
 
 def _unit(rows: FloatArray) -> FloatArray:
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300))
+    return np.asarray(rows / _lengths(rows).clip(min=1e-300))
+
+
+def _lengths(rows: FloatArray) -> FloatArray:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, log_ndtr, log_softmax, logsumexp, softmax
+from scipy.special import expit, log_ndtr
 
 from mainsight_core.arrays import FloatArray, IntArray
 from mainsight_core.diagnosis.bursts.baseline import Baseline, Step
@@ -44,17 +44,17 @@ class Event:
     @cached_property
     def evidence(self) -> float:
         """The log odds that anything has happened."""
-        return float(logsumexp(self.scores))
+        return _total(self.scores)
 
     @cached_property
     def weights(self) -> FloatArray:
         """Each cause's probability, if anything has."""
-        return np.asarray(softmax(self.scores))
+        return _shares(self.scores)
 
     @cached_property
     def node_weights(self) -> FloatArray:
         """Each node's probability, if it is a burst."""
-        return np.asarray(softmax(self.scores[: len(self.nodes)]))
+        return _shares(self.scores[: len(self.nodes)])
 
     @property
     def ranking(self) -> IntArray:
@@ -149,11 +149,11 @@ def followed(trace: Trace, step: Step, innovation: FloatArray, precision: FloatA
     chance = 1 / min(event.scans + 1, _LONGEST_LIFE)
     log_odds = np.array([event.ended_log_odds - _FORGOTTEN, np.log(chance)]) - np.log1p(-chance)
     log_odds += pull - visible / 2
-    shares = softmax(log_odds)
+    shares = _shares(log_odds)
     event = replace(
         event,
         absorbed=event.absorbed - step.gain @ trace.left,
-        ended_log_odds=float(logsumexp(log_odds)),
+        ended_log_odds=(_total(log_odds)),
         ended_absorbed=shares[0] * event.ended_absorbed - step.gain @ (ways @ shares),
     )
     if event.zone >= 0 and step.prior.time_s - event.since_s > _PROFILE_HOLDS_S:
@@ -182,7 +182,7 @@ def as_fall(event: Event, burst: Event) -> Event:
     """An event read as a fall in an earlier burst's outflow. Its size is that of the fall."""
     places = np.full(len(event.log_odds), -np.inf)
     _, here, there = np.intersect1d(event.nodes, burst.nodes, return_indices=True)
-    places[here] = log_softmax(burst.scores[: len(burst.nodes)])[there] + np.log(len(event.nodes))
+    places[here] = _log_shares(burst.scores[: len(burst.nodes)])[there] + np.log(len(event.nodes))
     return replace(
         event, log_odds=event.log_odds + places, size=-event.size, absorbed=-event.absorbed
     )
@@ -238,5 +238,19 @@ def _placed(event: Event, pull: FloatArray, visible: FloatArray) -> Event:
     """
     bursts, log_odds = slice(len(event.nodes)), event.log_odds.copy()
     gained = (event.size * (pull - visible * event.size / 2))[bursts]
-    log_odds[bursts] += gained - logsumexp(gained + log_softmax(event.scores[bursts]))
+    log_odds[bursts] += gained - _total(gained + _log_shares(event.scores[bursts]))
     return replace(event, scans=event.scans + 1, log_odds=log_odds)
+
+
+def _total(log_odds: FloatArray) -> float:
+    """The log of the sum of the odds. SciPy's spends longer on its checks than on this."""
+    most = log_odds.max()
+    return float(most + np.log(np.exp(log_odds - most).sum()) if np.isfinite(most) else most)
+
+
+def _log_shares(log_odds: FloatArray) -> FloatArray:
+    return log_odds - _total(log_odds)
+
+
+def _shares(log_odds: FloatArray) -> FloatArray:
+    return np.exp(_log_shares(log_odds))

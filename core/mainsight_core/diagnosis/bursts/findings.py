@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.diagnosis.alarms.alarm import AlarmKind, Finding, two_figures
 from mainsight_core.diagnosis.bursts.events import Event
-from mainsight_core.limits.interval import SIGMAS_95
 from mainsight_core.site import Site
 
 _CANDIDATES = 50

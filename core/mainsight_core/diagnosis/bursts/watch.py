@@ -131,7 +131,7 @@ def _steadied(
     junctions = causes.site.network.junction_count
     probes = np.arange(0, junctions, -(-junctions // _PROBES))
     for _ in news:
-        precision = inverse(step.covariance + doubt)
+        precision = inverse(step.covariance + doubt) if doubt.any() else step.precision
         look = first_look(causes, probes, junctions / len(probes), precision, news)
         best = np.argmax(look.weights)
         left = news - causes.signatures(probes)[:, best] * look.size[best]

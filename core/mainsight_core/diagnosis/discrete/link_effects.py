@@ -60,7 +60,10 @@ def setting_shown(problem: Problem, system: LinearSystem, link: int) -> float:
     effect = response[measurements.place]
     pull = whole.precision @ effect
     amount = pull @ innovations / max(float(pull @ effect), 1e-300)
-    state = whole.tangent.foreseen(whole.minimum(innovations - amount * effect).values) + amount * response
+    state = (
+        whole.tangent.foreseen(whole.minimum(innovations - amount * effect).values)
+        + amount * response
+    )
     if kind == LinkKind.FCV:
         return float(state[len(network.nodes.ids) + link])
     node = links.end[link] if kind == LinkKind.PRV else links.start[link]

@@ -99,7 +99,7 @@ def _suspect_links(best: Choice, doubts: Doubts, spared: BoolArray) -> list[int]
     commands, disputed = problem.parameters.nominal.commands, _disputed(best, doubts)
     if best.screened.untroubled and not disputed.any():
         return []
-    regulators = np.isin(site.network.links.kind, REGULATORS) & ~fixed_by_site(site)
+    regulators = site.network.links.regulators & ~fixed_by_site(site)
     links = np.flatnonzero((overruled(commands, doubts.otherwise) | regulators) & ~spared)
     if not len(links):
         return []

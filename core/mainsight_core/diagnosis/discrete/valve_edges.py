@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.diagnosis.discrete.doubts import setting_place
 from mainsight_core.diagnosis.screening import Screened
 from mainsight_core.errors import SolverError
@@ -13,9 +14,9 @@ from mainsight_core.estimation.linear import LinearSystem
 from mainsight_core.hydraulics.pipes import velocity_head
 from mainsight_core.hydraulics.port import LinkState, Snapshot, Solver
 from mainsight_core.network.commands import Mode
-from mainsight_core.network.model import REGULATORS, LinkKind, Network
+from mainsight_core.network.model import LinkKind, Network
 
-_SIGMAS, _CLEAR_SIGMAS = 1.96, 0.25
+_CLEAR_SIGMAS = 0.25
 _MOST_EDGES = 4
 # A valve further from its edge than this is not looked at.
 _FAR_M, _FAR_M_S, _FAR_SHARE = 10.0, 0.3, 0.5
@@ -43,9 +44,9 @@ def edge_rivals(screened: Screened, solver: Solver) -> Iterator[FloatArray]:
     moves -= system.correction(system.tangent.jacobian.T @ moves)  # the posterior covariance's
     sigma = np.sqrt(np.sum(slopes * moves, axis=0).clip(min=1e-300))
     margin = np.array([edge.margin for edge in edges]) + (screened.values - point.values) @ slopes
-    near = np.flatnonzero(abs(margin) < _SIGMAS * sigma)
+    near = np.flatnonzero(abs(margin) < SIGMAS_95 * sigma)
     for e in near[np.argsort(abs(margin / sigma)[near], kind="stable")][:_MOST_EDGES].tolist():
-        step, link = _SIGMAS * moves[:, e] / sigma[e], edges[e].link
+        step, link = SIGMAS_95 * moves[:, e] / sigma[e], edges[e].link
         try:
             low, high = (problem.point(solver, screened.values + k * step) for k in (-1, 1))
             if low.snapshot.link_state[link] == high.snapshot.link_state[link]:
@@ -63,12 +64,12 @@ def edge_rivals(screened: Screened, solver: Solver) -> Iterator[FloatArray]:
             bend = (ends.max(axis=0) - line).clip(min=0) + (ends.min(axis=0) + line).clip(max=0)
         # Readings that would have shown the bend leave room for only a part of it.
         seen = bend[problem.measurements.place]
-        yield bend * _SIGMAS / np.sqrt(max(float(seen @ system.precision @ seen), _SIGMAS**2))
+        yield bend * SIGMAS_95 / np.sqrt(max(float(seen @ system.precision @ seen), SIGMAS_95**2))
 
 
 def _edges(network: Network, snapshot: Snapshot) -> Iterator[_Edge]:
     links, commands, head = network.links, snapshot.conditions.commands, snapshot.head_m
-    regulators = np.isin(links.kind, REGULATORS) & (commands.mode == Mode.REGULATING)
+    regulators = links.regulators & (commands.mode == Mode.REGULATING)
     for k in np.flatnonzero(regulators).tolist():
         up, down, own = int(links.start[k]), int(links.end[k]), len(head) + k
         if not (snapshot.supplied[up] and snapshot.supplied[down]):

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.quality.choice import source_sensors
 from mainsight_core.results import Estimate, Quantity, Score, Verdict
 from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import Sensor, SensorKind
 
-_Z95 = 1.959964
 QUANTITY_OF = {
     SensorKind.PRESSURE: Quantity.PRESSURE,
     SensorKind.HEAD: Quantity.HEAD,
@@ -40,7 +40,7 @@ class Check:
         # widened by the sensor's own error, since a reading is not the truth.
         limit = band.lower if error > 0 else band.upper
         reach = math.hypot(
-            limit[self.row] - band.value[self.row], _Z95 * self.sensor.sigma_at(fit.measured)
+            limit[self.row] - band.value[self.row], SIGMAS_95 * self.sensor.sigma_at(fit.measured)
         )
         return Score(1, error, abs(error), int(abs(error) <= reach))
 

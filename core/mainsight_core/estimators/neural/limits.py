@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mainsight_core.arrays import FloatArray, blocks
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.estimation.gauss_newton import Fit
 from mainsight_core.estimators.neural.equations import NodalHeads
 from mainsight_core.estimators.neural.recurrent import responses
 from mainsight_core.estimators.papers_problem import papers_problem
-from mainsight_core.limits.interval import SIGMAS_95
 
 
 def neural_limits(fit: Fit) -> tuple[FloatArray, FloatArray]:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mainsight_core.arrays import FloatArray, IntArray
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.hydraulics.linearisation import state_vector
 from mainsight_core.hydraulics.port import Conditions, Snapshot
-from mainsight_core.limits.interval import SIGMAS_95
 from mainsight_core.network.model import HeadLossFormula, Network
 from mainsight_core.telemetry.sensors import Sensor
 

@@ -9,8 +9,8 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from mainsight_core.arrays import FloatArray, blocks
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.errors import SolverError
-from mainsight_core.limits.interval import SIGMAS_95
 from mainsight_core.limits.sampling import TAILS, Ranked, stratified
 from mainsight_core.limits.study.inputs import Study
 from mainsight_core.limits.study.results import Model

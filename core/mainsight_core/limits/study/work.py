@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mainsight_core.arrays import FloatArray, blocks
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.errors import SolverError
 from mainsight_core.hydraulics.linearisation import state_vector
-from mainsight_core.limits.interval import SIGMAS_95
 from mainsight_core.limits.study.inputs import Study
 from mainsight_core.limits.study.results import Model, results_for, solution_for
 from mainsight_core.limits.study.slopes import Slopes
