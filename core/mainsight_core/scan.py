@@ -11,59 +11,42 @@ import numpy as np
 from mainsight_core.arrays import FloatArray
 from mainsight_core.demand import filter as demand_filter
 from mainsight_core.demand.beliefs import DemandModel, Forecast
+from mainsight_core.demand.state import DemandState
 from mainsight_core.diagnosis.alarms.alarm import Finding
-from mainsight_core.diagnosis.alarms.annunciator import Annunciator, alarms_after
-from mainsight_core.diagnosis.bursts.findings import burst_findings
+from mainsight_core.diagnosis.alarms.annunciator import alarms_after
 from mainsight_core.diagnosis.bursts.watch import BurstWatch, watch_after
-from mainsight_core.diagnosis.discrete.link_states import link_findings
-from mainsight_core.diagnosis.lone_steps import LoneSteps, lone_findings, lone_steps_after, undone
-from mainsight_core.diagnosis.meters import Meters, meter_findings, meters_after, no_record
-from mainsight_core.diagnosis.records.keeping import Records, records_after
-from mainsight_core.diagnosis.signals.check import SignalCheck, Signals, check_signals
-from mainsight_core.diagnosis.verdicts import misgivings, sensor_fits
+from mainsight_core.diagnosis.diagnose import Diagnosis, diagnose
+from mainsight_core.diagnosis.lone_steps import undone
+from mainsight_core.diagnosis.records.keeping import records_after
+from mainsight_core.diagnosis.signals.check import SignalCheck, check_signals
+from mainsight_core.diagnosis.verdicts import misgivings
 from mainsight_core.errors import SolverError
 from mainsight_core.estimation.effects import Sketch, sketch_of
 from mainsight_core.estimation.evidence import demand_evidence
 from mainsight_core.estimation.leaks import Leaks
 from mainsight_core.estimation.learning import learned
-from mainsight_core.estimation.memory import Memory
 from mainsight_core.estimation.remember import remember
 from mainsight_core.estimation.scales import ErrorScales, unlearned_scales
 from mainsight_core.estimation.setup import pose
-from mainsight_core.estimation.standing import Standing
 from mainsight_core.estimation.unknowns import Unknowns, unknowns_of
 from mainsight_core.hydraulics.port import Solver
-from mainsight_core.limits.interval import model_draws
-from mainsight_core.limits.of_scan import limits_of
+from mainsight_core.limits.interval import Draws, model_draws
+from mainsight_core.limits.of_scan import ScanLimits, limits_of
 from mainsight_core.quality.water import QualityState
 from mainsight_core.results import Estimate, Quantity, ScanStatus
 from mainsight_core.site import Site
 from mainsight_core.solution import Solution, solution_of, with_bursts
+from mainsight_core.state import ScanState
 from mainsight_core.telemetry.readings import ScanReadings
 from mainsight_core.timeline import DAY_S
+
+__all__ = ["ScanState", "Scanner"]
 
 if TYPE_CHECKING:
     from mainsight_core.quality.ensemble import Ensemble
 
 _NUMERICAL_FAILURES = (SolverError, np.linalg.LinAlgError, FloatingPointError)
 _PATIENCE = 3  # scans that may fail before what has been learned is suspected
-
-
-@dataclass(frozen=True, eq=False)
-class ScanState:
-    """All that one scan leaves for the next. A part that is None starts cold."""
-
-    demand: demand_filter.DemandState | None = None
-    scales: ErrorScales | None = None
-    memory: Memory | None = None
-    standing: Standing | None = None
-    meters: Meters | None = None
-    lone: LoneSteps | None = None
-    watch: BurstWatch | None = None
-    signals: Signals | None = None
-    records: Records | None = None
-    annunciator: Annunciator | None = None
-    quality: QualityState | None = None
 
 
 _Outcome = tuple[ScanState, Estimate, tuple[Finding, ...]]
@@ -111,83 +94,87 @@ class Scanner:
     def _scan(
         self, state: ScanState, readings: ScanReadings, check: SignalCheck, notes: list[str]
     ) -> _Outcome:
-        site, time = self.site, readings.time
-        scales, meters = state.scales or unlearned_scales(), state.meters or no_record(site)
+        time, scales = readings.time, state.scales or unlearned_scales()
+        forecast = demand_filter.step_forward(self.demand_model, state.demand, time)
+        now, watch = self._estimate(state, scales, forecast, check.sound(readings))
+        found = diagnose(self.site, state, readings, check, now, watch)
+        limits = self._limit(now, found, scales, time)
+        ensemble = self._assimilate(forecast, now, found, scales)
+        standing = state.standing
+        if not watch.likely:  # a burst is never learned as an error of the model
+            scales, standing = learned(self.site, scales, standing, now.effects, forecast.time_s)
+        memory = remember(state.memory, time, now.fit, found.fits, now.boundary, limits.spread)
+        estimate = self._report(now, found, limits, ensemble, notes)
+        water, estimate, low_chlorine = self._carry_quality(state, now, estimate)
+        after = ScanState(ensemble, scales, memory, standing, found.meters, found.lone, watch)
+        return replace(after, quality=water), estimate, (*low_chlorine, *found.findings)
 
-        # Forecast the demands.
-        ensemble = demand_filter.step_forward(self.demand_model, state.demand, time)
-        step = demand_filter.step_between(state.demand, ensemble)
-        given = scales, demand_filter.prior_of(ensemble), check.sound(readings)
+    def _estimate(
+        self, state: ScanState, scales: ErrorScales, forecast: DemandState, readings: ScanReadings
+    ) -> tuple[Solution, BurstWatch]:
+        """Fit the readings, and see whether a burst has begun or ended."""
+        site, aside = self.site, state.meters.aside if state.meters else None
+        step = demand_filter.step_between(state.demand, forecast)
+        given = state.memory, scales, demand_filter.prior_of(forecast), readings
 
         def solved(leaks: Leaks) -> Solution:
-            posed = pose(
-                site, self.unknowns, self.solver, state.memory, *given, leaks, meters.aside
-            )
+            posed = pose(site, self.unknowns, self.solver, *given, leaks, aside)
             return solution_of(*posed, self.solver, self._sketch)
 
         def watched(now: Solution) -> BurstWatch:
-            return watch_after(
-                site, state.watch, step, now.effects.only(now.residuals.heeded), scales
-            )
+            heeded = now.effects.only(now.residuals.heeded)
+            return watch_after(site, state.watch, step, heeded, scales)
 
-        # Estimate, and see whether a burst has begun or ended.
-        now, watch = with_bursts(solved, watched, state.watch)
-        more_bursts = len(watch.likely) - len(state.watch.likely if state.watch else ())
+        return with_bursts(solved, watched, state.watch)
 
-        # Judge the meters.
-        found, residuals = now.fit, now.residuals
-        lone = lone_steps_after(state.lone, state.memory, meters, found, residuals, step.time_s)
-        judged = meters_after(meters, found, residuals, watch.slipped, excused=more_bursts > 0)
-        fits = sensor_fits(readings, check, found, residuals, judged)
+    def _limit(
+        self, now: Solution, found: Diagnosis, scales: ErrorScales, time: datetime
+    ) -> ScanLimits:
+        local_m = scales.local_sigma_m(self.site.estimator.offset_sigma_m)
+        allowances = now.allowances(undone(found.lone, now.fit), local_m)
+        return limits_of(now, self.solver, self._draws, time, allowances)
 
-        # Say how sure we are, both ways.
-        local_m = scales.local_sigma_m(site.estimator.offset_sigma_m)
-        allowances = now.allowances(undone(lone, found), local_m)
-        limits = limits_of(now, self.solver, self._draws, time, allowances)
-        reasons = misgivings(
-            site, fits, found, residuals.chi_square, limits.bands[Quantity.PRESSURE]
-        )
-        reasons += [*notes, *limits.reasons]
+    def _assimilate(
+        self, forecast: DemandState, now: Solution, found: Diagnosis, scales: ErrorScales
+    ) -> DemandState:
+        """The filter starts from the forecast, as the fit did, so that no reading counts twice."""
+        evidence = demand_evidence(now.fit, found.watch.lasting_errors(now.effects, scales))
+        ensemble = demand_filter.assimilate(self.demand_model, forecast, evidence)
+        if not found.new_bursts:
+            return ensemble
+        return demand_filter.moved_to(ensemble, found.watch.demand_m3s(len(self.site.zones.names)))
 
-        # Learn, but never a burst. The filter starts from the forecast too, so that no reading
-        # counts twice.
-        evidence = demand_evidence(found, watch.lasting_errors(now.effects, scales))
-        ensemble = demand_filter.assimilate(self.demand_model, ensemble, evidence)
-        if more_bursts:
-            ensemble = demand_filter.moved_to(ensemble, watch.demand_m3s(len(site.zones.names)))
-        standing = state.standing
-        if not watch.likely:
-            scales, standing = learned(site, scales, standing, now.effects, step.time_s)
-        memory = remember(state.memory, time, found, fits, now.boundary, limits.spread)
-
-        status = ScanStatus.DEGRADED if reasons else ScanStatus.OK
-        said = tuple(reasons), limits.bands, self._forecasts(ensemble), fits, found.iterations
-        estimate = Estimate(time, status, *said, chi_square=residuals.chi_square)
-        estimate = replace(estimate, link_state=found.point.snapshot.link_state)
-
-        # Carry the chlorine and the age along.
-        water, estimate, low_chlorine = self._with_quality(state, now, estimate)
-        return (
-            ScanState(ensemble, scales, memory, standing, judged, lone, watch, quality=water),
-            estimate,
-            (
-                *low_chlorine,
-                *check.findings,
-                *meter_findings(site, judged, fits),
-                *lone_findings(site, lone, found),
-                *burst_findings(site, watch.bursts),
-                *link_findings(site, now.boundary, found, fits),
-            ),
+    def _report(
+        self,
+        now: Solution,
+        found: Diagnosis,
+        limits: ScanLimits,
+        ensemble: DemandState,
+        notes: list[str],
+    ) -> Estimate:
+        fit, test = now.fit, now.residuals.chi_square
+        doubts = misgivings(self.site, found.fits, fit, test, limits.bands[Quantity.PRESSURE])
+        reasons = (*doubts, *notes, *limits.reasons)
+        return Estimate(
+            time=ensemble.time,
+            status=ScanStatus.DEGRADED if reasons else ScanStatus.OK,
+            reasons=reasons,
+            quantities=limits.bands,
+            forecasts=self._forecasts(ensemble),
+            sensors=found.fits,
+            iterations=fit.iterations,
+            chi_square=test,
+            link_state=fit.point.snapshot.link_state,
         )
 
-    def _with_quality(
+    def _carry_quality(
         self, state: ScanState, now: Solution, estimate: Estimate
     ) -> tuple[QualityState | None, Estimate, tuple[Finding, ...]]:
         if self._quality is None:
             return None, estimate, ()
         return self._quality.after(state.quality, state.annunciator, now, estimate)
 
-    def _forecasts(self, ensemble: demand_filter.DemandState) -> tuple[Forecast, ...]:
+    def _forecasts(self, ensemble: DemandState) -> tuple[Forecast, ...]:
         spans_s = sorted({self.site.timeline.step_s, DAY_S})
         return tuple(demand_filter.forecast(self.demand_model, ensemble, s) for s in spans_s)
 
@@ -203,13 +190,13 @@ class Scanner:
             demand = site.network.demand_at(site.timeline.model_seconds(time))
             return site.zones.total(demand.clip(min=0))
 
-        offline = site.estimator.method == "offline"
+        alone = site.estimator.is_model_alone
         return DemandModel(
-            site.name, site.timeline, patterned, site.typical_demand_m3s, site.demand, offline
+            site.name, site.timeline, patterned, site.typical_demand_m3s, site.demand, alone
         )
 
     @cached_property
-    def _draws(self) -> FloatArray:
+    def _draws(self) -> Draws:
         return model_draws(self.site, self.unknowns)
 
     @cached_property

@@ -35,7 +35,7 @@ class Solution:
         """The spread is that of least squares, so another method's interval reaches to there."""
         system, point = self.fit.system, self.fit.point
         allowances = Allowances((*self.rivals, *rivals), 0.0, local_m, self.residuals.widening)
-        if system.problem.parameters.site.estimator.method == "tracking":
+        if system.problem.parameters.site.estimator.is_least_squares:
             return allowances
         best = system.minimum_from(point).values
         shift = system.tangent.respond((best - point.values)[:, None])[:, 0]
@@ -52,7 +52,7 @@ def solution_of(
     """Set aside the readings and the link states that cannot be right, and fit the rest."""
     choice = best_alternative(problem, boundary.doubts, solver, start)
     site = problem.parameters.site
-    if site.estimator.method != "offline":
+    if not site.estimator.is_model_alone:
         found = judged = estimator_of(site)(choice.problem, solver, choice.screened)
     else:  # the model alone lies too far from the network for meters to be judged there
         judged = fit(choice.problem, solver, choice.screened)

@@ -13,7 +13,7 @@ from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.demand.beliefs import DemandModel, DemandPrior, DemandStep, Forecast
 from mainsight_core.demand.correction import assimilate
 from mainsight_core.demand.ensemble import anomalies
-from mainsight_core.demand.prediction import cold_start, expected, predicted
+from mainsight_core.demand.prediction import cold_start, predicted
 from mainsight_core.demand.state import DemandState
 
 __all__ = [
@@ -65,7 +65,7 @@ def forecast(model: DemandModel, state: DemandState, ahead_s: int) -> Forecast:
 
     The model's own demand has an interval that reaches from it over the whole of the prior's.
     """
-    then = expected(model, state, state.time + timedelta(seconds=ahead_s))
+    then = step_forward(model, state, state.time + timedelta(seconds=ahead_s))
     prior = prior_of(then)
     mean, half = prior.mean_m3s, SIGMAS_95 * np.sqrt(np.diag(prior.covariance))
     value = then.patterned_m3s if model.as_modelled else mean

@@ -11,7 +11,7 @@ from mainsight_core.demand import lasting, members, moments
 from mainsight_core.demand.beliefs import DemandModel
 from mainsight_core.demand.choice import FORECASTERS
 from mainsight_core.demand.ensemble import anomalies, mean_of, spread
-from mainsight_core.demand.forecaster import MEMORY_S, Transition
+from mainsight_core.demand.forecaster import MEMORY_S
 from mainsight_core.demand.history import empty_history
 from mainsight_core.demand.level import first_level, small_demand
 from mainsight_core.demand.state import DemandState
@@ -52,21 +52,8 @@ def cold_start(model: DemandModel, time: datetime) -> DemandState:
     return members.started(model, state, own, common) if tuning.filter == "ensemble" else state
 
 
-def predicted(model: DemandModel, state: DemandState, time: datetime) -> DemandState:
-    """The filter at a later time, with each member carried there and given a new error."""
-    before, after, move, errors = _forecast(model, state, time)
-    return members.moved(model, before, after, move, errors) if before.is_ensemble else after
-
-
-def expected(model: DemandModel, state: DemandState, time: datetime) -> DemandState:
-    """The mean and the covariance of `predicted`, which need no draws."""
-    return _forecast(model, state, time)[1]
-
-
 @lru_cache(maxsize=2)  # a scan ends by forecasting the next one, which starts by asking again
-def _forecast(
-    model: DemandModel, state: DemandState, time: datetime
-) -> tuple[DemandState, DemandState, Transition, tuple[FloatArray, FloatArray]]:
+def predicted(model: DemandModel, state: DemandState, time: datetime) -> DemandState:
     """Every member forecasts with its own weights; the plain filter takes slopes by them."""
     state, elapsed_s = _as_tuned(model, state), round(time.timestamp()) - state.time_s
     patterned, tried = (
@@ -112,7 +99,7 @@ def _forecast(
         information=information,
         lasting=lasting.lasting_covariance(model.tuning, information),
     )
-    return state, after, move, (own, common)
+    return members.moved(model, state, after, move, (own, common)) if state.is_ensemble else after
 
 
 def _as_tuned(model: DemandModel, state: DemandState) -> DemandState:

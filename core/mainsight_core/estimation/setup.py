@@ -56,7 +56,7 @@ def pose(
     start = np.zeros(u.count) if memory is None else memory.values.copy()
     start[u.zone], start[u.leak] = forecast.mean_m3s, 0.0
     expected = replace(parameters.conditions(start), commands=nominal.commands)
-    if site.estimator.method == "offline":  # no forecast may bend the tanks that it carries
+    if site.estimator.is_model_alone:  # no forecast may bend the tanks that it carries
         expected = replace(expected, demand_m3s=nominal.demand_m3s)
     boundary = boundary_at(site, solver, memory, readings, expected)
     start[u.level] = boundary.levels.likely_m

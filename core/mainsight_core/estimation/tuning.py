@@ -26,6 +26,16 @@ class EstimatorTuning:
     method: Method = "tracking"
     kalman_iterations: int = 3  # of the "kalman" method's update; 1 is the extended Kalman filter
 
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the answer is the very minimum that the diagnosis and the limits work from."""
+        return self.method == "tracking"
+
+    @property
+    def is_model_alone(self) -> bool:
+        """Whether the answer keeps the model's own demands, whatever the meters read."""
+        return self.method == "offline"
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)

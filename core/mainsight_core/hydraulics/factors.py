@@ -40,7 +40,6 @@ class Factors:
             if not (total > 0).all():
                 raise SolverError(_SINGULAR)
             shares = spokes / total[step.hubs]
-            # Sums of positive terms: conductances that differ by many orders lose no digits.
             joined = shares[step.pairs[0]] * spokes[step.pairs[1]]
             edges += np.bincount(step.joins, joined, plan.edge_count)
             weights, spread = copy(step.pattern), copy(step.transposed)

@@ -53,11 +53,11 @@ def pushed_estimate(fit: Fit, solver: Solver, push: Push | None = None) -> tuple
         measurements=replace(measurements, value=readings, aside=~system.used),
     )
     system, site = replace(system, problem=second), problem.parameters.site
-    if site.estimator.method == "tracking":
+    if site.estimator.is_least_squares:
         return refit(system, solver, point)
     start = replace(fit.screened, system=system, minimum=system.minimum_from(point))
     found = estimator_of(site)(second, solver, start)
-    if site.estimator.method != "offline":
+    if not site.estimator.is_model_alone:
         return found.point, found.converged
     # It heeds the tanks' levels alone: its demands and reservoirs are the model's, so push those.
     moved = push.prior.copy()

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from mainsight_core.arrays import FloatArray
 from mainsight_core.hydraulics.port import Solver
 from mainsight_core.limits.bands import Allowances, bands_of
 from mainsight_core.limits.bounds import bound_of
-from mainsight_core.limits.interval import Spread, spread_of
+from mainsight_core.limits.interval import Draws, Spread, spread_of
 from mainsight_core.results import Band, Quantity
 from mainsight_core.solution import Solution
 
@@ -20,7 +19,7 @@ class ScanLimits:
 
 
 def limits_of(
-    solution: Solution, solver: Solver, draws: FloatArray, time: datetime, allowances: Allowances
+    solution: Solution, solver: Solver, draws: Draws, time: datetime, allowances: Allowances
 ) -> ScanLimits:
     fit, levels = solution.fit, solution.boundary.levels
     spread = spread_of(fit.system, levels, draws, time)  # the tanks' errors are carried from it

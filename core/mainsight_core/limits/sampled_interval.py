@@ -12,7 +12,7 @@ from mainsight_core.estimation.levels import Levels
 from mainsight_core.estimation.problem import Point
 from mainsight_core.hydraulics.port import Solver
 from mainsight_core.limits.bands import Reach
-from mainsight_core.limits.interval import estimate_errors
+from mainsight_core.limits.interval import Draws, estimate_errors
 from mainsight_core.limits.sampling import TAILS, Ranked, stratified
 from mainsight_core.randomness import generator
 
@@ -21,7 +21,7 @@ _NEAR_SIGMAS = 0.2  # of each meter
 
 
 def sampled_interval(
-    fit: Fit, levels: Levels, solver: Solver, draws: FloatArray, time: datetime
+    fit: Fit, levels: Levels, solver: Solver, draws: Draws, time: datetime
 ) -> tuple[tuple[Reach, Reach], int]:
     """How far it reaches down and up, and how many samples did not solve."""
     system, point, count = fit.system, fit.point, draws.shape[1]

@@ -14,6 +14,7 @@ from mainsight_core.arrays import FloatArray, IntArray
 from mainsight_core.diagnosis.bursts.baseline import Baseline, Step
 from mainsight_core.diagnosis.bursts.causes import Causes
 
+SURE = 7.0  # log odds that something has happened
 _PROFILE_HOLDS_S = 6 * 3600
 _FORGOTTEN = 0.05  # in each scan, of the log odds of an ending that nothing has borne out
 _LONGEST_LIFE = 200  # the chance of ending in a scan is one in its age, or in this
@@ -45,6 +46,10 @@ class Event:
     def evidence(self) -> float:
         """The log odds that anything has happened."""
         return _total(self.scores)
+
+    @property
+    def is_sure(self) -> bool:
+        return self.evidence > SURE or self.zone >= 0
 
     @cached_property
     def weights(self) -> FloatArray:

@@ -1,10 +1,9 @@
-"""One scan of the watch for bursts: open, follow, declare and close events."""
+"""One scan of the watch for bursts: open, follow and close events."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logit
 
 from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.covariances import inverse
@@ -13,36 +12,22 @@ from mainsight_core.diagnosis.bursts.baseline import Baseline, Step, no_baseline
 from mainsight_core.diagnosis.bursts.causes import Causes
 from mainsight_core.diagnosis.bursts.events import (
     Event,
-    accepted,
-    as_fall,
     first_look,
     followed,
     opened,
-    shrunk,
     trace_of,
-    withdrawn,
     without,
 )
-from mainsight_core.diagnosis.bursts.slips import slip_of
+from mainsight_core.diagnosis.bursts.judging import judged
 from mainsight_core.estimation.effects import Effects
 from mainsight_core.estimation.scales import ErrorScales
-from mainsight_core.estimation.unknowns import Source
 from mainsight_core.site import Site
-from mainsight_core.timeline import DAY_S
 
-# Log odds that something has happened: to follow it, to give it up, and to be sure of it.
-_OPEN, _DROP, _SURE = 0.5, -1.0, 7.0
-_BURST, _NO_BURST = 0.75, 0.01  # the probability that it is a burst: to declare it, and to give up
-_LASTING, _ENDED = 0.25, 0.95  # the probability that it has ended: likewise
-_FEWEST_SCANS, _MOST_UNSURE_SCANS = 2, 12
-_PROBES, _MOST_NODES, _MOST_EVENTS = 256, 2048, 6
-_WILD, _TAMED = 4.0, 2.0  # sigmas
+_OPEN, _DROP = 0.5, -1.0  # log odds that something has happened: to follow it, and to give it up
+_LIKELY, _ENDED = 0.5, 0.95  # the probabilities that it is a burst, and that it has ended
+_PROBES, _MOST_NODES = 256, 2048
+_WILD, _TAMED, _STILL_OFF = 4.0, 2.0, 1.0  # sigmas
 _MUTED = 1e6  # times the variance of a meter that is set aside
-_CLEAR, _SLIP_SCANS = 20.0, 3  # the log odds and the age at which a slip sets a meter aside
-_STILL_OFF, _STILL_FLOWS = 1.0, 2.0  # sigmas
-_LIKELY, _WRONG_ZONE = 0.5, 0.01
-_SOUND = 3.0  # sigmas
-_LOOSE = 10.0  # usual jumps
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +45,7 @@ class BurstWatch:
     def likely(self) -> tuple[Event, ...]:
         """The bursts, and the events that are more likely one than not."""
         return tuple(
-            e for e in self.events if e.zone >= 0 or (_is_sure(e) and e.burst_share > _LIKELY)
+            e for e in self.events if e.zone >= 0 or (e.is_sure and e.burst_share > _LIKELY)
         )
 
     def demand_m3s(self, zones: int) -> FloatArray:
@@ -69,7 +54,10 @@ class BurstWatch:
 
     def lasting_errors(self, effects: Effects, scales: ErrorScales) -> FloatArray:
         """How far the model's errors and the loggers' offsets are thought to move each reading."""
-        state, sensors = self._without(filter(_is_sure, self.events)), len(self.baseline.scatter)
+        state, sensors = (
+            self._without(e for e in self.events if e.is_sure),
+            len(self.baseline.scatter),
+        )
         errors, offsets = state[len(state) - 2 * sensors :].reshape(2, sensors)[:, effects.sensor]
         size = np.linalg.norm(effects.lasting(scales), axis=1)
         return np.asarray(size * errors + offsets * (effects.offset_sigma > 0))
@@ -93,7 +81,7 @@ def watch_after(
     traces = [trace_of(event, step, causes) for event in before.events]
     if not (len(effects.sensor) and site.network.junction_count):
         return replace(before, baseline=step.prior, events=tuple(trace.event for trace in traces))
-    sure = [trace for trace in traces if _is_sure(trace.event)]
+    sure = [trace for trace in traces if trace.event.is_sure]
     doubt = sum((trace.doubt for trace in sure), np.zeros_like(step.noise))
     news = step.innovation - sum(trace.expected for trace in sure)
     step, precision, look = _steadied(step, causes, doubt, news)
@@ -114,11 +102,11 @@ def watch_after(
     off, sigmas = step.left_out(news)
     step_size = slips[effects.sensor]
     slipped[effects.sensor] = (2 * off * step_size > step_size**2) & (abs(sigmas) > _STILL_OFF)
-    return _judged(BurstWatch(baseline, slips, slipped, tuple(kept)), step, causes, scales)
 
-
-def _is_sure(event: Event) -> bool:
-    return event.evidence > _SURE or event.zone >= 0
+    baseline, kept, blamed = judged(baseline, kept, step, causes, scales)
+    for sensor, size in blamed.items():
+        slips[sensor], slipped[sensor] = size, True
+    return BurstWatch(baseline, slips, slipped, tuple(kept))
 
 
 def _steadied(
@@ -151,90 +139,3 @@ def _closer_look(causes: Causes, precision: FloatArray, news: FloatArray) -> Eve
     if len(nodes) <= _MOST_NODES:
         return look
     return first_look(causes, np.sort(look.ranking[:_MOST_NODES]), 1.0, precision, news)
-
-
-def _judged(watch: BurstWatch, step: Step, causes: Causes, scales: ErrorScales) -> BurstWatch:
-    """Declare the bursts, blame the meters, and make all other events part of the baseline."""
-    baseline, slips, site = watch.baseline, watch.slips.copy(), causes.site
-    calm = not step.distrust[~causes.effects.aside].any()
-    upset = causes.effects.upset and causes.effects.aside.sum() > 1  # a burst sets none aside
-    kept: list[Event] = []
-    for event in watch.events:
-        declared = event.zone >= 0
-        if not declared and (fallen := _fallen(event, kept)):
-            if event.scans < _FEWEST_SCANS:
-                kept.append(event)
-                continue
-            place, fall = fallen
-            baseline, kept[place] = shrunk(baseline, kept[place], fall)
-            size, sigma = kept[place].outflow_m3s
-            if size < max(_STILL_FLOWS * sigma, fall.outflow_m3s[0] / 2):  # more like an ending
-                baseline = accepted(baseline, kept.pop(place), causes)
-            continue
-        if not _is_sure(event):
-            kept += [event] * (event.scans < _MOST_UNSURE_SCANS and event is watch.events[-1])
-            continue
-        if event.evidence < 0:
-            continue
-        slip = slip_of(event, step, causes.effects, scales)
-        pending = slip and event.scans < _SLIP_SCANS
-        undecided = not declared and baseline.time_s - event.since_s > DAY_S
-        if slip and event.scans >= _SLIP_SCANS and event.evidence > _CLEAR:
-            baseline, slips[slip[0]] = withdrawn(baseline, event), slip[1]
-        elif (
-            (event.burst_share < _NO_BURST and not pending)
-            or undecided
-            or len(kept) == _MOST_EVENTS
-        ):
-            baseline = accepted(baseline, event, causes)
-        elif not (declared or _is_burst(event, site)):
-            kept.append(event)
-        elif (calm or not declared) and _is_recovery(event, causes, scales):
-            baseline = accepted(baseline, event, causes)
-        else:
-            kept.append(event if upset and not declared else _zoned(event, site))
-    return BurstWatch(baseline, slips, watch.slipped | (slips != watch.slips), tuple(kept))
-
-
-def _fallen(event: Event, earlier: list[Event]) -> tuple[int, Event] | None:
-    """Which burst has been partly shut off, and by how much, if that is surely the event."""
-    falls = {k: as_fall(event, burst) for k, burst in enumerate(earlier) if burst.zone >= 0}
-    best = max(falls.items(), key=lambda item: item[1].evidence, default=None)
-    needed = max(_SURE, event.evidence + logit(_BURST))
-    return best if best and best[1].evidence > needed and event.ended_share < _LASTING else None
-
-
-def _is_burst(event: Event, site: Site) -> bool:
-    usual_m3s = site.typical_demand_m3s[site.zones.of_junction[event.nodes]] @ event.node_weights
-    return (
-        event.scans >= _FEWEST_SCANS
-        and event.burst_share > _BURST
-        and event.ended_share < _LASTING
-        and bool(event.outflow_m3s[0] > site.estimator.smallest_burst * usual_m3s)
-    )
-
-
-def _is_recovery(event: Event, causes: Causes, scales: ErrorScales) -> bool:
-    """Whether the model fits far better with no burst, whatever the demands and levels are.
-
-    Then the step is one back to the truth, from bad readings that the baseline had got used to;
-    or a burst has dwindled away.
-    """
-    effects = causes.effects
-    errors = np.hstack([effects.lasting(scales), effects.passing, _LOOSE * effects.jumps])
-    own = effects.sigma**2 + (scales.factor[Source.OFFSET] * effects.offset_sigma) ** 2
-    covariance = errors @ errors.T + effects.fresh_covariance(scales) + np.diag(own)
-    burst = effects.by_outflow[:, event.nodes] @ event.node_weights * event.outflow_m3s[0]
-    # A false burst gets sound meters set aside. Those that fit the model without it still count.
-    precision = inverse(covariance)
-    sound = abs(precision @ effects.innovation) < _SOUND * np.sqrt(np.diag(precision))
-    worse = burst @ inverse(covariance, sound | ~effects.aside) @ (burst - 2 * effects.innovation)
-    return bool(worse > causes.site.estimator.reject_sigmas**2)
-
-
-def _zoned(event: Event, site: Site) -> Event:
-    """A burst keeps its zone, and so its alarm, until that zone is all but ruled out."""
-    zones = site.zones
-    shares = np.bincount(zones.of_junction[event.nodes], event.node_weights, len(zones.names))
-    stays = event.zone >= 0 and shares[event.zone] > _WRONG_ZONE
-    return event if stays else replace(event, zone=int(np.argmax(shares)))
