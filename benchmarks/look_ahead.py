@@ -62,7 +62,8 @@ def _trials(model: str, seed: int, starts: int, warm_up: int) -> list[Trial]:
     print(f"Running {model}, seed {seed}", file=sys.stderr)
     with TemporaryDirectory(prefix="mainsight-benchmark-") as folder:
         config = load_site(equip(model, Path(folder), Counts(), seed))
-        site, trials = config.site, []
+        site = config.site
+        trials: list[Trial] = []
         chosen = [warm_up + _APART * start for start in range(starts)]
         with EpanetSolver(config.model_path, site.network) as solver:
             plant = run_plant(site, solver, start_time(site.timeline), PlantErrors(), seed)

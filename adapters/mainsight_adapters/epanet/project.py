@@ -81,7 +81,7 @@ class Project:
         if count not in self._buffers:
             buffer = en.doubleArray(count)
             memory = (ctypes.c_double * count).from_address(int(buffer.cast()))
-            self._buffers[count] = buffer, np.frombuffer(memory)
+            self._buffers[count] = buffer, np.asarray(memory)
         buffer, values = self._buffers[count]
         getter(self.handle, what, buffer)
         return values.copy()

@@ -50,7 +50,7 @@ def pose(
     nominal = nominal_conditions(network, model_s, site.closed, site.unknown_loss)
     metered = _metered_junctions(site, readings)
     free = np.full(len(network.tanks.node), np.nan)
-    weights = _weights(site, nominal.demand_m3s, metered)
+    weights = share_weights(site, nominal.demand_m3s, metered)
     parameters = Parameters(site, u, nominal, weights, free, leaks)
 
     start = np.zeros(u.count) if memory is None else memory.values.copy()
@@ -90,7 +90,7 @@ def pose(
     return problem, boundary, start
 
 
-def _weights(site: Site, demand_m3s: FloatArray, metered: list[int]) -> FloatArray:
+def share_weights(site: Site, demand_m3s: FloatArray, metered: list[int]) -> FloatArray:
     """The model's demands now; in a zone that has none now, their means; failing that, equal."""
     zones, weights = site.zones, demand_m3s.clip(min=0)
     for fallback in (site.network.mean_demand_m3s.clip(min=0), np.ones(len(weights))):

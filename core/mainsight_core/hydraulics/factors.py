@@ -31,7 +31,7 @@ class Factors:
         self, network: Network, conductance: FloatArray, to_ground: FloatArray, valves: IntArray
     ) -> None:
         self._plan = plan = network.elimination
-        edges = np.bincount(plan.link_edges, conductance, plan.edge_count)
+        edges = np.asarray(np.bincount(plan.link_edges, conductance, plan.edge_count), dtype=float)
         edges[plan.ground_edges] += to_ground
         self._rounds = []
         for step in plan.rounds:

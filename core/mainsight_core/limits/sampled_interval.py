@@ -29,7 +29,8 @@ def sampled_interval(
     noise = generator(site.name, "readings", time).standard_normal((len(system.used), count))
     if site.limits.interval == "lhs":
         rng = generator(site.name, "strata")
-        draws, noise = stratified(draws, rng), stratified(noise, rng)
+        draws = stratified(draws.astype(float), rng).astype(np.float32)
+        noise = stratified(noise, rng)
 
     states = len(point.state)
     moved, failed = np.full((states + len(site.zones.names), count), np.nan), 0

@@ -36,7 +36,7 @@ def lasting_errors(outset: Outset, solver: Solver) -> FloatArray:
     own = np.zeros(u.jumping.stop)
     own[u.loss], own[u.level] = memory.loss_sigma_m, np.sqrt((memory.level_errors_m**2).mean(1))
     prior = Prior(u, memory.values, outset.near_covariance, outset.scales.sigmas(u), own)
-    draws = model_draws(site, u)[:, :pairs]
+    draws = model_draws(site, u)[:, :pairs].astype(float)
     rng, fresh = generator(site.name, "look ahead's doubt"), fresh_sigmas(outset)[:, None]
     errors = prior.errors(draws)
     # Of the whole error at the scan, this much was the passing part.

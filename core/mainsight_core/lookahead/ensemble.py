@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
-from mainsight_core.limits.interval import SIGMAS_95
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.lookahead.caveats import assumptions, shortfalls
 from mainsight_core.lookahead.changes import Change, check_changes
 from mainsight_core.lookahead.events import events_of
@@ -130,7 +130,7 @@ def _worst(outset: Outset, before: Track, after: Track) -> Worst:
     step = np.where(lost, np.inf, np.nan_to_num(abs(new - old), nan=-1.0)).argmax(axis=0)
     at = step, np.arange(count)
     old, new = np.where(was_dry, np.nan, old), np.where(is_dry, np.nan, new)
-    return Worst(step, old[at], new[at], lost.any(axis=0))
+    return Worst(step, old[at], new[at], np.asarray(lost.any(axis=0)))
 
 
 def _where_wet(quantity: Foreseen, values: FloatArray, track: Track) -> FloatArray:

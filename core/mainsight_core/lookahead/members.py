@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
+from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.demand.forecaster import MEMORY_S
 from mainsight_core.hydraulics.port import Solver
-from mainsight_core.limits.interval import SIGMAS_95
 from mainsight_core.lookahead.doubt import fresh_sigmas, lasting_errors
 from mainsight_core.lookahead.outset import Outset
 from mainsight_core.randomness import generator

@@ -15,7 +15,7 @@ from mainsight_core.errors import MainsightError
 from mainsight_core.estimation.memory import Memory
 from mainsight_core.estimation.parameters import Parameters
 from mainsight_core.estimation.scales import ErrorScales, unlearned_scales
-from mainsight_core.estimation.setup import _weights
+from mainsight_core.estimation.setup import share_weights
 from mainsight_core.estimation.unknowns import Unknowns
 from mainsight_core.hydraulics.conditions import nominal_conditions
 from mainsight_core.lookahead.plan import Plan
@@ -73,7 +73,7 @@ def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
     def parameters_at(ahead_s: int) -> Parameters:
         model_s = site.timeline.model_seconds(demand.time + timedelta(seconds=ahead_s))
         nominal = nominal_conditions(site.network, model_s, site.closed, site.unknown_loss)
-        weights = _weights(site, nominal.demand_m3s, metered)
+        weights = share_weights(site, nominal.demand_m3s, metered)
         return Parameters(site, unknowns, nominal, weights, free, leaks)
 
     model, now = scanner.demand_model, memory.values[unknowns.zone]
@@ -92,7 +92,7 @@ def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
 
 def _heeded(site: Site, state: ScanState, memory: Memory) -> BoolArray:
     heeded = np.array([sensor.use for sensor in site.sensors], dtype=bool)
-    heeded &= (memory.rejections == 0) & (site.estimator.method != "offline")
+    heeded &= (memory.rejections == 0) & (not site.estimator.is_model_alone)
     if state.signals:
         heeded &= Runs(*state.signals.silences).since_s >= memory.time_s
     return heeded & ~state.meters.aside if state.meters else heeded

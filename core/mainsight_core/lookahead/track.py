@@ -88,7 +88,7 @@ def _above_vacuum(outset: Outset, pressure_m: FloatArray) -> FloatArray:
     served = np.zeros(pressure_m.shape[1], dtype=bool)
     served[: network.junction_count] = network.mean_demand_m3s > 0
     floor = np.minimum(lowest_source_m - network.nodes.elevation_m, 0) * ~served + VACUUM_M
-    return np.maximum(pressure_m, floor)
+    return np.asarray(np.maximum(pressure_m, floor))
 
 
 def _lowest(

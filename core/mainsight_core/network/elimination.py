@@ -98,7 +98,7 @@ class _Edges:
         keys = np.minimum(one, other) * self._base + np.maximum(one, other)
         self.keys = np.append(self.keys, np.setdiff1d(keys, self.keys))
         by_key = np.argsort(self.keys)
-        return by_key[np.searchsorted(self.keys, keys, sorter=by_key)]
+        return np.asarray(by_key[np.searchsorted(self.keys, keys, sorter=by_key)])
 
 
 def _independent(ends: IntArray, free: BoolArray) -> IntArray:

@@ -120,7 +120,7 @@ def steps_of(
         if only and not len(kept):
             continue
         course, unit = courses[quantity], units.of(quantity.measured_as)
-        shown = [elements[i] for i in kept]
+        shown = [elements[int(i)] for i in kept]
         for row, step in enumerate(steps):
             columns = ForecastColumns.model_construct(
                 unit=unit.name,

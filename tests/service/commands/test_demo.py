@@ -59,7 +59,9 @@ def test_every_link_that_it_prints_works_and_ctrl_c_ends_it(tmp_path):
         said = read_until(process, "mean error")
         assert float(re.search(r"mean error ([\d.]+) m", said)[1]) < 0.5
         links = re.findall(r"  (http://\S+)", said)
-        console, docs, latest, series, chlorine = (httpx.get(link, trust_env=False) for link in links)
+        console, docs, latest, series, chlorine = (
+            httpx.get(link, trust_env=False) for link in links
+        )
         assert "<title>Mainsight" in console.text
         assert docs.status_code == 200
         assert len(latest.json()["quantities"]["head"]["value"]) > 300
