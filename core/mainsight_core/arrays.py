@@ -10,7 +10,7 @@ FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 
-_BLOCK_ENTRIES = 2**18
+_BLOCK_ENTRIES = 2**17
 _LEAST_BLOCK = 64  # in narrower ones, numpy spends its time on starting each row
 
 

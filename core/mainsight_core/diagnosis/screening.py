@@ -68,8 +68,7 @@ def screen(problem: Problem, tangent: Tangent) -> Screened:
         system = system.using(system.used & (np.arange(len(pull)) != row))
 
     minimum = system.minimum(innovations)
-    spread = np.linalg.slogdet(system.covariance[np.ix_(system.used, system.used)])[1]
-    score = price + minimum.cost + spread
+    score = price + minimum.cost + system.log_determinant
     untroubled = bool(system.used.all() and not surprise.any())
     weighed = _weighed(system, innovations)
     minimum = minimum if weighed is system else weighed.minimum(innovations)

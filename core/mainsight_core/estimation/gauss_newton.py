@@ -39,24 +39,23 @@ def fit(problem: Problem, solver: Solver, screened: Screened) -> Fit:
     """Iterate from a screened start, choosing the readings anew at each linearisation."""
     point, iterations = screened.system.tangent.point, 0
     while True:
-        system = screened.system
-        target, gain = _aim(system, point)
+        system, target = screened.system, screened.minimum
+        gain = system.cost_at(point) - target.cost
         if gain < _SETTLED and iterations > 0:
             return Fit(point, screened, iterations, converged=True)
         may_go_on = iterations < problem.parameters.site.estimator.max_iterations
         better = _search(system, solver, point, target.values) if may_go_on else None
         iterations += may_go_on
-        if better is None and (system.tangent.point is point or not may_go_on):
+        if better is None:
             return Fit(point, screened, iterations, converged=gain < _NEAR_ENOUGH)
-        point = better or point
-        short = better and gain < _NEAR_ENOUGH and _same_states(system, point)
+        point, short = better, gain < _NEAR_ENOUGH and _same_states(system, better)
         if short and _aim(system, point)[1] < _SETTLED:  # as foreseen: the Jacobian is still good
             return Fit(point, screened, iterations, converged=True)
         if iterations < _SCREENINGS:
             screened = screen(problem, problem.tangent(point))
         else:
             moved = LinearSystem.of(system.problem, problem.tangent(point), system.used)
-            screened = replace(screened, system=moved)
+            screened = replace(screened, system=moved, minimum=moved.minimum_from(point))
 
 
 def refit(system: LinearSystem, solver: Solver, point: Point) -> tuple[Point, bool]:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from mainsight_core.arrays import BoolArray, FloatArray, blocks
-from mainsight_core.covariances import inverse, whitener
+from mainsight_core.covariances import whitener
 from mainsight_core.estimation.problem import Point, Problem, Tangent
 
 
@@ -63,14 +63,23 @@ class LinearSystem:
     @cached_property
     def precision(self) -> FloatArray:
         """The inverse of S over the readings in use, with zeros for the others."""
-        return inverse(self.covariance, self.used)
+        return self._whitener.T @ self._whitener
+
+    @property
+    def log_determinant(self) -> float:
+        """Of S over the readings in use."""
+        return float(-2 * np.log(self._whitener[:, self.used].diagonal()).sum())
+
+    @cached_property
+    def _whitener(self) -> FloatArray:
+        return whitener(self.covariance, self.used)
 
     def minimum(self, innovations: FloatArray) -> "Minimum":
         """The least cost with demands positive and levels inside their tanks."""
         innovations = np.where(self.used, innovations, 0.0)
         lower, upper = self.problem.bounds
         count, pull = len(lower), self.precision @ innovations
-        mean, (prior, effects) = self.problem.prior.mean[:count], self._leading(count)
+        mean, (prior, effects) = self.problem.prior.mean[:count], self._bounded
         free = mean + pull @ effects
         if np.all((lower <= free) & (free <= upper)):
             return Minimum(self, pull, free, float(pull @ innovations))
@@ -94,6 +103,10 @@ class LinearSystem:
         """The share of each leading unknown's prior variance that the readings take away."""
         prior, effects = self._leading(count)
         return np.diag(effects.T @ self.precision @ effects) / np.diag(prior)
+
+    @cached_property
+    def _bounded(self) -> tuple[FloatArray, FloatArray]:
+        return self._leading(len(self.problem.bounds[0]))
 
     def _leading(self, count: int) -> tuple[FloatArray, FloatArray]:
         """The prior covariance of the leading unknowns, and their covariance with the readings."""

@@ -62,8 +62,10 @@ class Parameters:
         fixed_head = np.empty((len(network.nodes.ids) - network.junction_count, steps.shape[1]))
         fixed_head[network.reservoirs - network.junction_count] = steps[u.reservoir]
         fixed_head[network.tanks.node - network.junction_count] = steps[u.level]
-        forced = np.zeros((len(network.links.ids), steps.shape[1]))
-        forced[losses] = -about.conductance[losses, None] * steps[u.loss]
+        forced = np.broadcast_to(0.0, (len(network.links.ids), steps.shape[1]))
+        if losses:
+            forced = forced.copy()
+            forced[losses] = -about.conductance[losses, None] * steps[u.loss]
         roughness = u.pipe_zones @ steps[u.zone_roughness]
         roughness += steps[u.roughness]
         return Change(
@@ -106,18 +108,19 @@ class Parameters:
         return np.asarray(nominal * _factor(values[self.unknowns.inflow]))
 
     def _settings(self, values: FloatArray) -> FloatArray:
-        links, error = self.site.network.links, values[self.unknowns.setting]
-        nominal = self._nominal_settings
+        error, (nominal, most) = values[self.unknowns.setting], self._nominal_and_highest_settings
         moved = np.where(self.unknowns.holds_pressure, nominal + error, nominal * _factor(error))
-        return np.where(links.kind[links.adjustable] == LinkKind.PCV, moved.clip(max=100), moved)
+        return np.minimum(moved, most)
 
     def _setting_slopes(self, values: FloatArray) -> FloatArray:
-        slopes = np.where(self.unknowns.holds_pressure, 1.0, np.nan_to_num(self._settings(values)))
-        return slopes[:, None]
+        settings = np.fmax(self._settings(values), 0.0)  # which is 0 where a link has none
+        return np.where(self.unknowns.holds_pressure, 1.0, settings)[:, None]
 
     @cached_property
-    def _nominal_settings(self) -> FloatArray:
-        return self.nominal.commands.setting[self.site.network.links.adjustable]
+    def _nominal_and_highest_settings(self) -> tuple[FloatArray, FloatArray]:
+        links = self.site.network.links
+        highest = np.where(links.kind[links.adjustable] == LinkKind.PCV, 100.0, np.inf)
+        return self.nominal.commands.setting[links.adjustable], highest
 
 
 def _factor(log: FloatArray) -> FloatArray:

@@ -1,6 +1,7 @@
 """How wrong the model is: one factor on the tuning's sigma for each source of error."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -10,6 +11,7 @@ from mainsight_core.estimation.tuning import EstimatorTuning
 from mainsight_core.estimation.unknowns import FRESH, Source, Unknowns
 
 _FEWEST_DEGREES = 3
+_SPLIT = np.where(np.isin(list(Source), [*FRESH, *FRESH.values()]), np.sqrt(2), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +20,14 @@ class ErrorScales:
     information: FloatArray  # (sources, sources): one scan's Fisher information, on average
     scans: int
 
-    @property
+    @cached_property
     def factor(self) -> FloatArray:
         """For each Source. A lasting and a fresh part start with half of the variance each."""
-        factor = np.exp(self.log_factor)
-        factor[[*FRESH, *FRESH.values()]] /= np.sqrt(2)
-        return factor
+        return np.asarray(np.exp(self.log_factor) / _SPLIT)
 
     def sigmas(self, unknowns: Unknowns) -> FloatArray:
         """Of each unknown in any one scan."""
-        factor = self.factor
+        factor = self.factor.copy()
         factor[list(FRESH)] = np.hypot(factor[list(FRESH)], factor[list(FRESH.values())])
         return np.where(unknowns.source < 0, 1.0, factor[unknowns.source]) * unknowns.sigma
 

@@ -3,6 +3,8 @@
 The constants are EPANET's, so that these are the equations that it solves.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
@@ -32,7 +34,7 @@ def friction(
     size = abs(flow_m3s)
     match network.formula:
         case HeadLossFormula.HAZEN_WILLIAMS:
-            per_flow = _HAZEN_WILLIAMS * length * size**0.852 / roughness**1.852 / diameter**4.871
+            per_flow = _resistance(network) * (size / roughness) ** 0.852 / roughness
             return per_flow * flow_m3s, 1.852 * per_flow, -1.852 * per_flow * flow_m3s
         case HeadLossFormula.CHEZY_MANNING:
             per_flow = _MANNING * length * size * roughness**2 / diameter**5.333
@@ -46,9 +48,15 @@ def friction(
             return loss, scale * (2 * factor + by_reynolds), scale * by_roughness * flow_m3s
 
 
+@lru_cache(maxsize=4)
+def _resistance(network: Network) -> FloatArray:
+    links, pipes = network.links, network.pipes
+    return np.asarray(_HAZEN_WILLIAMS * links.length_m[pipes] / links.diameter_m[pipes] ** 4.871)
+
+
 def velocity_head(diameter_m: FloatArray) -> FloatArray:
     """v**2 / 2g for a flow of 1 m3/s."""
-    return 8 / (GRAVITY * np.pi**2 * diameter_m**4)
+    return 8 / (GRAVITY * np.pi**2 * (diameter_m**2) ** 2)
 
 
 def _darcy_factor(

@@ -1,5 +1,6 @@
 """The 95% interval, to first order: sample errors pushed through the linearised estimator."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeAlias
@@ -41,8 +42,8 @@ class Spread:
 
 def estimate_errors(
     system: LinearSystem, levels: Levels, draws: Draws, noise: FloatArray
-) -> FloatArray:
-    """Samples of the error in the estimated unknowns, to first order.
+) -> Iterator[FloatArray]:
+    """Samples of the error in the estimated unknowns, to first order, in blocks of columns.
 
     Each column is a possible truth and its readings, and what the estimator misses is its error.
     `draws` are (unknowns, columns) and `noise` (measurements, columns), both standard normal.
@@ -59,32 +60,36 @@ def estimate_errors(
 
     noise = np.sqrt(system.problem.measurements.variance)[:, None] * noise
     pull = system.precision @ (jacobian[few].T @ leading + effects.T @ draws[many] + noise)
-    missed = effects @ pull.astype(np.float32)
-    np.subtract(draws[many], missed, out=missed)
-    errors = np.empty(draws.shape)
-    errors[few] = leading - prior.times(jacobian[few] @ pull)
-    np.multiply(missed, prior.sigma[many, None], out=errors[many])
-    return errors
+    leading -= prior.times(jacobian[few] @ pull)
+    for block in blocks(draws.shape[1], len(draws)):
+        missed = effects @ pull[:, block].astype(np.float32)
+        errors = np.empty((len(draws), missed.shape[1]))
+        errors[few], errors[many] = (
+            leading[:, block],
+            np.subtract(draws[many, block], missed, out=missed),
+        )
+        errors[many] *= prior.sigma[many, None]
+        yield errors
 
 
 def spread_of(system: LinearSystem, levels: Levels, draws: Draws, time: datetime) -> Spread:
     problem, tangent, count = system.problem, system.tangent, draws.shape[1]
     unknowns, site = problem.prior.unknowns, problem.parameters.site
     noise = generator(site.name, "readings", time).standard_normal((len(system.used), count))
-    errors = estimate_errors(system, levels, draws, _standardised(noise))
-
-    tanks, flows = site.network.tanks.node, state_parts(site.network)[1]
-    squares, inflow_errors = np.zeros(len(tangent.point.state)), np.empty((len(tanks), count))
-    for block in blocks(count, len(squares)):
-        state = tangent.respond(errors[:, block])
+    flows = state_parts(site.network)[1]
+    squares, leading, inflows = np.zeros(len(tangent.point.state)), [], []
+    for block in estimate_errors(system, levels, draws, _standardised(noise)):
+        state = tangent.respond(block)
         squares += np.einsum("ij,ij->i", state, state)
-        inflow_errors[:, block] = site.network.tank_inflows(state[flows])
+        leading.append(block[unknowns.jumping].copy())
+        inflows.append(site.network.tank_inflows(state[flows]))
+    errors = np.hstack(leading)
     return Spread(
         state=SIGMAS_95 * np.sqrt(squares / count),
         zone_m3s=SIGMAS_95 * np.sqrt(np.mean(errors[unknowns.zone] ** 2, axis=1)),
         loss_sigma_m=np.sqrt(np.mean(errors[unknowns.loss] ** 2, axis=1)),
         level_errors_m=errors[unknowns.level].copy(),
-        inflow_errors_m3s=inflow_errors,
+        inflow_errors_m3s=np.hstack(inflows),
     )
 
 

@@ -34,7 +34,8 @@ def sampled_interval(
 
     states = len(point.state)
     moved, failed = np.full((states + len(site.zones.names), count), np.nan), 0
-    for sample, error in enumerate(estimate_errors(system, levels, draws, noise).T):
+    errors = (error for block in estimate_errors(system, levels, draws, noise) for error in block.T)
+    for sample, error in enumerate(errors):
         try:
             found = _possible_truth(fit, solver, error)
         except SolverError:

@@ -13,7 +13,7 @@ from scipy import sparse
 from mainsight_core.arrays import BoolArray, IntArray
 
 _MOST_NEIGHBOURS = 6
-_SMALLEST_ROUND, _SMALLEST_SHARE = 32, 0.1  # a smaller round costs more than it saves
+_SMALLEST_ROUND, _SMALLEST_SHARE = 24, 0.1  # a smaller round costs more than it saves
 _SCRAMBLE = 2654435761  # breaks ties without regard to the numbering, which tends to follow mains
 
 

@@ -22,7 +22,7 @@ def response_to(system: LinearSystem, link: int) -> FloatArray:
         row = np.count_nonzero(links.adjustable[:link])
         change.setting[row] = 1.0 if links.kind[link] == LinkKind.PRV else -1.0
     else:
-        change.forced_flow_m3s[link] = 1.0
+        change = replace(change, forced_flow_m3s=np.eye(len(links.ids), 1, -link))
     return tangent.linearisation.respond(change)[:, 0]
 
 
