@@ -4,13 +4,14 @@ The baseline filter takes up part of any step, and what it has taken is tracked 
 (Willsky and Jones). So later scans go on adding evidence, and none is counted twice.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, log_ndtr
 
 from mainsight_core.arrays import FloatArray, IntArray
+from mainsight_core.demand.beliefs import DemandStep
 from mainsight_core.diagnosis.bursts.baseline import Baseline, Step
 from mainsight_core.diagnosis.bursts.causes import Causes
 
@@ -34,6 +35,9 @@ class Event:
     ended_log_odds: float  # that it has ended since
     ended_absorbed: FloatArray  # (state,): the baseline's further error, if it has
     zone: int = -1  # set once it is declared a burst
+    # (zones,): the demand forecast had there been no readings since it began. The real one takes up
+    # a step, and a share of that would count the step twice. Empty in a state saved without it.
+    usual_m3s: FloatArray = field(default_factory=lambda: np.zeros(0))
 
     @cached_property
     def scores(self) -> FloatArray:
@@ -107,11 +111,13 @@ class Trace:
         return scaled @ scaled.T - np.outer(self.expected, self.expected)
 
 
-def trace_of(event: Event, step: Step, causes: Causes) -> Trace:
+def trace_of(event: Event, step: Step, causes: Causes, demand: DemandStep) -> Trace:
     absorbed, ended = step.carry[:, None] * event.absorbed, step.carry * event.ended_absorbed
-    direct = causes.signatures(event.nodes)
+    usual = event.usual_m3s if len(event.usual_m3s) else demand.previous_m3s
+    usual = (demand.mean_m3s + demand.carry * (usual - demand.previous_m3s)).clip(min=0)
+    direct = replace(causes, demand_m3s=usual).signatures(event.nodes)
     return Trace(
-        replace(event, absorbed=absorbed, ended_absorbed=ended),
+        replace(event, absorbed=absorbed, ended_absorbed=ended, usual_m3s=usual),
         direct,
         direct + step.observation @ absorbed,
         step.observation @ ended - direct @ (event.weights * event.size),
@@ -134,6 +140,7 @@ def first_look(
     prior = Event(
         *(0, 0, nodes, causes.log_priors(nodes, stand_for), np.zeros(len(variance)), variance),
         *(np.zeros((0, 0)), -np.inf, np.zeros(0)),
+        usual_m3s=causes.demand_m3s,
     )
     return _weighed(prior, pull, visible)
 
@@ -168,7 +175,8 @@ def followed(trace: Trace, step: Step, innovation: FloatArray, precision: FloatA
 
 def accepted(baseline: Baseline, event: Event, causes: Causes) -> Baseline:
     """The baseline with an event made part of it, so that it is no longer news."""
-    return _shifted(baseline, event, event.absorbed + causes.as_states(event.nodes))
+    states = replace(causes, demand_m3s=event.usual_m3s).as_states(event.nodes)
+    return _shifted(baseline, event, event.absorbed + states)
 
 
 def withdrawn(baseline: Baseline, event: Event) -> Baseline:

@@ -54,10 +54,8 @@ class BurstWatch:
 
     def lasting_errors(self, effects: Effects, scales: ErrorScales) -> FloatArray:
         """How far the model's errors and the loggers' offsets are thought to move each reading."""
-        state, sensors = (
-            self._without(e for e in self.events if e.is_sure),
-            len(self.baseline.scatter),
-        )
+        state = self._without(event for event in self.events if event.is_sure)
+        sensors = len(self.baseline.scatter)
         errors, offsets = state[len(state) - 2 * sensors :].reshape(2, sensors)[:, effects.sensor]
         size = np.linalg.norm(effects.lasting(scales), axis=1)
         return np.asarray(size * errors + offsets * (effects.offset_sigma > 0))
@@ -78,7 +76,7 @@ def watch_after(
     muted = effects.aside if warm else ~effects.used  # until then, no event can take a wild one
     step = step.noisier(_MUTED * np.diag(step.covariance) * muted)
     causes = Causes(site, effects, demand.mean_m3s)
-    traces = [trace_of(event, step, causes) for event in before.events]
+    traces = [trace_of(event, step, causes, demand) for event in before.events]
     if not (len(effects.sensor) and site.network.junction_count):
         return replace(before, baseline=step.prior, events=tuple(trace.event for trace in traces))
     sure = [trace for trace in traces if trace.event.is_sure]
