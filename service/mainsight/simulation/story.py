@@ -21,7 +21,6 @@ def _scan_at(day: int, hour: int) -> int:
 
 STUCK = MeterFault("J160.pressure", FaultKind.STUCK, _scan_at(0, 18), _scan_at(1, 12) - 1)
 # Mains tend to fail at night, when pressure is highest. This is a seventh of the town's demand.
-# It keeps clear of the pump that stops just after 02:00, which can hide a burst's first step.
 BURST = Burst("J290", 0.010, _scan_at(1, 3), _scan_at(1, 11) - 1)
 EVENTS = STUCK, BURST
 LAST_SCAN = _scan_at(1, 15)

@@ -4,7 +4,7 @@ Causes are listed in one order: a burst at each of some junctions, in m3/s; a st
 in its own unit; a step in each zone's demand, and last in all zones' together, as a fraction.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,10 @@ class Causes:
     site: Site
     effects: Effects
     demand_m3s: FloatArray  # (zones,), as forecast
+
+    def about(self, demand_m3s: FloatArray) -> "Causes":
+        """With steps in demand as shares of these."""
+        return replace(self, demand_m3s=demand_m3s)
 
     def signatures(self, nodes: IntArray) -> FloatArray:
         """(rows, causes): what one unit of each does to the readings."""

@@ -115,7 +115,7 @@ def trace_of(event: Event, step: Step, causes: Causes, demand: DemandStep) -> Tr
     absorbed, ended = step.carry[:, None] * event.absorbed, step.carry * event.ended_absorbed
     usual = event.usual_m3s if len(event.usual_m3s) else demand.previous_m3s
     usual = (demand.mean_m3s + demand.carry * (usual - demand.previous_m3s)).clip(min=0)
-    direct = replace(causes, demand_m3s=usual).signatures(event.nodes)
+    direct = causes.about(usual).signatures(event.nodes)
     return Trace(
         replace(event, absorbed=absorbed, ended_absorbed=ended, usual_m3s=usual),
         direct,
@@ -175,7 +175,7 @@ def followed(trace: Trace, step: Step, innovation: FloatArray, precision: FloatA
 
 def accepted(baseline: Baseline, event: Event, causes: Causes) -> Baseline:
     """The baseline with an event made part of it, so that it is no longer news."""
-    states = replace(causes, demand_m3s=event.usual_m3s).as_states(event.nodes)
+    states = causes.about(event.usual_m3s).as_states(event.nodes)
     return _shifted(baseline, event, event.absorbed + states)
 
 

@@ -33,11 +33,14 @@ def test_the_odds_and_sizes_are_those_of_one_batch_fit(seed):
             signatures=lambda _, scan=scan: signatures[scan],
             usual_sizes=lambda _: np.full(CAUSES, usual),
             log_priors=lambda *_: np.zeros(CAUSES),
+            demand_m3s=np.ones(1),
         )
+        causes.about = lambda _, same=causes: same
+        demand = SimpleNamespace(mean_m3s=np.ones(1), previous_m3s=np.ones(1), carry=np.ones(1))
         if scan == 2:
             event = opened(first_look(causes, nodes, 1, step.precision, news), step, causes)
         elif event:
-            event = followed(trace_of(event, step, causes), step, news, step.precision)
+            event = followed(trace_of(event, step, causes, demand), step, news, step.precision)
         state = step.posterior(news, rows < 0)
 
     # Each scan's readings, as a sum over the shocks that the state has had so far.
