@@ -102,7 +102,7 @@ class Scanner:
         ensemble = self._assimilate(forecast, now, found, scales)
         standing = state.standing
         if not watch.likely:  # a burst is never learned as an error of the model
-            scales, standing = learned(self.site, scales, standing, now.effects, forecast.time_s)
+            scales, standing = learned(self.site, scales, standing, now.effects)
         memory = remember(state.memory, time, now.fit, found.fits, now.boundary, limits.spread)
         estimate = self._report(now, found, limits, ensemble, notes)
         water, estimate, low_chlorine = self._carry_quality(state, now, estimate)

@@ -44,7 +44,7 @@ _MOST_LOG = np.log(np.where(_IN_METRES, 100, 5))
 
 
 def learned(
-    site: Site, scales: ErrorScales, standing: Standing | None, effects: Effects, time_s: int
+    site: Site, scales: ErrorScales, standing: Standing | None, effects: Effects
 ) -> tuple[ErrorScales, Standing | None]:
     """From the readings in use, unless the telemetry as a whole has gone wrong."""
     upset = effects.upset and scales.scans >= _SETTLED_SCANS
@@ -55,21 +55,16 @@ def learned(
     loose = _LOOSE * np.hstack([effects.jumps, effects.passing])
     given = loose @ loose.T
     given += np.diag(effects.sigma**2 + _ROUNDING * np.diag(given))
-    turn = time_s // site.timeline.step_s % _CURVATURE_SCANS == 0
-    scans = 1 if scales.scans < _SETTLED_SCANS else _CURVATURE_SCANS * turn
     return (
-        _bounded(_stepped(scales, standing, effects, given, scans), site.estimator),
+        _bounded(_stepped(scales, standing, effects, given), site.estimator),
         standing_after(standing, effects, given + effects.fresh_covariance(scales)),
     )
 
 
 def _stepped(
-    scales: ErrorScales, standing: Standing, effects: Effects, given: FloatArray, stands_for: int
+    scales: ErrorScales, standing: Standing, effects: Effects, given: FloatArray
 ) -> ErrorScales:
-    """`given` is the covariance of the scan's errors whose sizes are not learned.
-
-    This scan's curvature `stands_for` so many in the running mean of that; for 0 it is not needed.
-    """
+    """`given` is the covariance of the scan's errors whose sizes are not learned."""
     seen, count = standing.seen, len(effects.sensor)
     parts = _parts(standing, effects)
     for source, part in effects.fresh_parts.items():
@@ -83,7 +78,8 @@ def _stepped(
     slope = parts.reshape(len(parts), -1) @ (np.outer(pull, pull) - precision).ravel()
 
     scans, information = min(scales.scans + 1, _MEMORY_SCANS), scales.information
-    if stands_for:
+    stands_for = 1 if scans <= _SETTLED_SCANS else _CURVATURE_SCANS
+    if (scales.scans + 1) % stands_for == 0:
         shares = precision @ parts
         fisher = 2 * shares.reshape(len(parts), -1) @ shares.mT.reshape(len(parts), -1).T
         information = information + (fisher - information) * stands_for / scans
@@ -92,7 +88,7 @@ def _stepped(
     if not np.isfinite(step).all():
         raise FloatingPointError("a value in the learned errors is not finite")
     step /= max(1.0, abs(step).max() / _LARGEST_STEP)
-    return ErrorScales(scales.log_factor + step, information, scans)
+    return ErrorScales(scales.log_factor + step, information, scales.scans + 1)
 
 
 def _anchor(log_factor: FloatArray) -> FloatArray:

@@ -18,7 +18,7 @@ _SPLIT = np.where(np.isin(list(Source), [*FRESH, *FRESH.values()]), np.sqrt(2), 
 class ErrorScales:
     log_factor: FloatArray  # (sources,)
     information: FloatArray  # (sources, sources): one scan's Fisher information, on average
-    scans: int
+    scans: int  # how many have been learned from
 
     @cached_property
     def factor(self) -> FloatArray:

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 from mainsight.tracker import Tracker
-from mainsight_core import scan as scanning
+from mainsight_core.diagnosis import diagnose
 from mainsight_core.diagnosis.discrete.link_states import link_findings
 from mainsight_core.hydraulics.conditions import nominal_conditions
 from mainsight_core.network.commands import LinkCommands
@@ -69,7 +69,7 @@ def run(rig, truths, lies=lambda scan: {}, seed=1, restart_at=None):
         return found
 
     tracker = Tracker(rig.config)
-    with patch.object(scanning, "link_findings", spy):
+    with patch.object(diagnose, "link_findings", spy):
         for scan, truth in enumerate(truths):
             readings = rig.readings(truth, scan)
             values = np.nan_to_num(readings.values)

@@ -69,11 +69,11 @@ def test_lasting_errors_below_the_noise_are_told_from_passing_ones(true):
     sketched[:, COLUMNS:] /= 2
     error = np.repeat([share / np.sqrt(2), roughness], COLUMNS) * rng.normal(size=len(SOURCE))
     scales, standing = unlearned_scales(), None
-    for n in range(120):
+    for _ in range(120):
         passing = sketched[:, :COLUMNS] @ rng.normal(size=COLUMNS) * fresh / np.sqrt(2)
         innovation = sketched @ error + passing + rng.normal(size=SENSORS)
         scan = effects(np.arange(SENSORS), innovation, sketched)
-        scales, standing = learned(site, scales, standing, scan, 900 * n)
+        scales, standing = learned(site, scales, standing, scan)
     found = scales.log_factor[[Source.SHARE, Source.FRESH_SHARE, Source.ROUGHNESS]]
     assert found == pytest.approx(np.log(true), abs=0.4)
 
