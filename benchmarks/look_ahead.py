@@ -1,4 +1,4 @@
-"""`python -m benchmarks.look_ahead`: levels and lowest pressures against a plant's later truth."""
+"""`python -m benchmarks.look_ahead`: levels and pressures against a plant's later truth."""
 
 import sys
 import time
@@ -30,8 +30,13 @@ from mainsight_core.site import Site
 from mainsight_core.telemetry.gather import gather
 from mainsight_core.timeline import DAY_S
 
-HOURS = (1, 6, 24)
-_SCORED = {Foreseen.LEVEL: "Tank levels (m)", Foreseen.LOWEST_PRESSURE: "Lowest pressures (m)"}
+HOURS = ((0, 1), (1, 6), (6, 24))  # every step after the first of these, up to the second
+_SCORED = {
+    Foreseen.LEVEL: "Tank levels (m)",
+    Foreseen.LOWEST_PRESSURE: "Lowest pressures (m)",
+    Foreseen.PRESSURE: "Junction pressures (m)",
+}
+_USUAL = PlantErrors()
 _SLACK_M = 1e-3  # of the plant's own solution
 _APART = 21  # scans between look aheads, so that they start at every time of day
 
@@ -39,12 +44,18 @@ Trial = tuple[Prospect, float, Site, Sequence[PlantScan]]  # CPU seconds; the tr
 
 
 def look_ahead_tables(
-    models: Sequence[str], seeds: int = 3, starts: int = 4, warm_up: int = 96
+    models: Sequence[str],
+    seeds: int = 3,
+    starts: int = 4,
+    warm_up: int = 96,
+    errors: PlantErrors = _USUAL,
 ) -> list[tuple[str, list[Row]]]:
     """Titles and rows. The ratio is the error over that of the true present value, held."""
     tables: dict[str, list[Row]] = {title: [] for title in (*_SCORED.values(), "Cost")}
     for model in models:
-        trials = [t for seed in range(1, seeds + 1) for t in _trials(model, seed, starts, warm_up)]
+        trials = [
+            t for seed in range(1, seeds + 1) for t in _trials(model, seed, starts, warm_up, errors)
+        ]
         (prospect, _, site, _), name = trials[0], {"Twin": Path(model).stem}
         for quantity, title in _SCORED.items():
             tables[title] += [name | _scores(trials, quantity, hours) for hours in HOURS]
@@ -58,7 +69,7 @@ def look_ahead_tables(
     return list(tables.items())
 
 
-def _trials(model: str, seed: int, starts: int, warm_up: int) -> list[Trial]:
+def _trials(model: str, seed: int, starts: int, warm_up: int, errors: PlantErrors) -> list[Trial]:
     print(f"Running {model}, seed {seed}", file=sys.stderr)
     with TemporaryDirectory(prefix="mainsight-benchmark-") as folder:
         config = load_site(equip(model, Path(folder), Counts(), seed))
@@ -66,7 +77,7 @@ def _trials(model: str, seed: int, starts: int, warm_up: int) -> list[Trial]:
         trials: list[Trial] = []
         chosen = [warm_up + _APART * start for start in range(starts)]
         with EpanetSolver(config.model_path, site.network) as solver:
-            plant = run_plant(site, solver, start_time(site.timeline), PlantErrors(), seed)
+            plant = run_plant(site, solver, start_time(site.timeline), errors, seed)
             scans = list(islice(plant, chosen[-1] + DAY_S // site.timeline.step_s + 1))
         with Tracker(config) as tracker:
             for number, scan in enumerate(scans[: chosen[-1] + 1]):
@@ -79,18 +90,22 @@ def _trials(model: str, seed: int, starts: int, warm_up: int) -> list[Trial]:
     return trials
 
 
-def _scores(trials: Sequence[Trial], quantity: Foreseen, hours: int) -> Row:
+def _scores(trials: Sequence[Trial], quantity: Foreseen, hours: tuple[int, int]) -> Row:
     columns = []
     for prospect, _, site, scans in trials:
-        course, row = prospect.courses[quantity], prospect.ahead_s.index(hours * 3600)
-        then = scans[hours * 3600 // site.timeline.step_s]
-        truths = (_truth(site, scan, quantity) for scan in (then, scans[0]))
-        columns.append([course.value[row], course.lower[row], course.upper[row], *truths])
+        course, held = prospect.courses[quantity], _truth(site, scans[0], quantity)
+        for row, ahead_s in enumerate(prospect.ahead_s):
+            if hours[0] < ahead_s / 3600 <= hours[1]:
+                said = (
+                    part[row, : len(held)] for part in (course.value, course.lower, course.upper)
+                )
+                then = _truth(site, scans[ahead_s // site.timeline.step_s], quantity)
+                columns.append([*said, then, held])
     value, lower, upper, truth, held = np.hstack(columns)
     found = score(Band(value, lower, upper, np.full_like(value, np.nan)), truth, _SLACK_M)
     return {
-        "Hours ahead": str(hours),
-        "Values": str(found.count),
+        "Hours ahead": f"{hours[0]} to {hours[1]}",
+        "Values": f"{found.count:,}",
         "Mean error": figure(found.error, ".3f"),
         "Ratio": figure(error_ratio(value, held, truth), ".2f"),
         "Coverage": figure(found.coverage, ".1%"),
@@ -102,6 +117,8 @@ def _truth(site: Site, scan: PlantScan, quantity: Foreseen) -> FloatArray:
     if quantity is Foreseen.LEVEL:
         return scan.truth.conditions.tank_level_m
     pressure = np.where(scan.truth.supplied, scan.truth.head_m - site.network.nodes.elevation_m, 0)
+    if quantity is Foreseen.PRESSURE:
+        return np.where(scan.truth.supplied, pressure, np.nan)[: site.network.junction_count]
     return np.array([pressure[n].min() if len(n) else np.nan for _, n in consumers_by_zone(site)])
 
 

@@ -31,6 +31,13 @@ class EpanetRunner(EpanetSolver):
         self._speed_factor = np.ones(len(network.links.ids))
         self._seen: list[float] = []
         self._reaches: dict[bytes, BoolArray] = {}
+        for link in unknown_loss:
+            # One end is now a joint of its own, from whose elevation a valve's setting would count.
+            ends = network.links.start[link], network.links.end[link]
+            for node, number in zip(ends, en.getlinknodes(self._handle, link + 1), strict=True):
+                if node < network.junction_count:
+                    elevation = network.nodes.elevation_m[node] / network.units.length_m
+                    en.setnodevalue(self._handle, number, en.ELEVATION, float(elevation))
 
     def scale_speeds(self, factor: FloatArray) -> None:
         for c, control in enumerate(self._controls):
@@ -64,8 +71,7 @@ class EpanetRunner(EpanetSolver):
 
     def _stride(self, conditions: Conditions, start_s: int, span_s: int, held: BoolArray) -> Stride:
         network, given, level_m = self._network, conditions.commands, conditions.tank_level_m
-        self._inputs.write_commands(given)
-        self._write(conditions, self._reach(conditions.demand_m3s, level_m))
+        self._write(conditions, self._reach(given.mode, conditions.demand_m3s, level_m))
         self._seen = self._controlled_now()
         en.settimeparam(self._handle, en.HTIME, start_s)
         state, supplied = self._settle(conditions.demand_m3s, level_m)
@@ -90,10 +96,11 @@ class EpanetRunner(EpanetSolver):
 
     def _settle(self, demand_m3s: FloatArray, level_m: FloatArray) -> tuple[IntArray, BoolArray]:
         """Solve and let the controls act, with demands only where water can reach."""
-        links, expected = self._network.links, self._reach(demand_m3s, level_m)
+        links = self._network.links
+        expected = self._reach(self._inputs.commands.mode, demand_m3s, level_m)
         self._solve_for(demand_m3s, expected)
         if self._commands_moved():
-            expected, tried = self._reach(demand_m3s, level_m), expected
+            expected, tried = self._reach(self._inputs.commands.mode, demand_m3s, level_m), expected
             if (expected != tried).any():
                 self._solve_for(demand_m3s, expected)
                 self._commands_moved()
@@ -117,12 +124,8 @@ class EpanetRunner(EpanetSolver):
         en.setoption(self._handle, en.ACCURACY, accuracy)
         self._run(_WORST_FLOW_CHANGE)
 
-    def _reach(self, demand_m3s: FloatArray, level_m: FloatArray) -> BoolArray:
-        given = (
-            self._inputs.commands.mode,
-            self._empty(level_m),
-            demand_m3s < 0,
-        )
+    def _reach(self, mode: IntArray, demand_m3s: FloatArray, level_m: FloatArray) -> BoolArray:
+        given = mode, self._empty(level_m), demand_m3s < 0
         key = b"".join(part.astype(np.int8).tobytes() for part in given)
         if key not in self._reaches:
             if len(self._reaches) >= _MOST_REMEMBERED:

@@ -6,13 +6,12 @@ import numpy as np
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.covariances import SIGMAS_95
-from mainsight_core.lookahead.caveats import assumptions, shortfalls
+from mainsight_core.lookahead.caveats import assumptions, excesses, shortfalls
 from mainsight_core.lookahead.changes import Change, check_changes
 from mainsight_core.lookahead.events import events_of
 from mainsight_core.lookahead.intervals import course_of, within
 from mainsight_core.lookahead.members import central_member, erring_members
 from mainsight_core.lookahead.outset import Outset, outset_of
-from mainsight_core.lookahead.plan import plan_of
 from mainsight_core.lookahead.port import Runner
 from mainsight_core.lookahead.prospect import (
     HEADLINES,
@@ -33,7 +32,7 @@ _AT_NODES = (Foreseen.HEAD, Foreseen.PRESSURE)
 
 def look_ahead(site: Site, runner: Runner, state: ScanState, span_s: int = DAY_S) -> Prospect:
     """Every quantity, from the last scan that was solved. Raises NoOutset if there is none."""
-    outset = outset_of(Scanner(site, runner), state, plan_of(site, span_s))
+    outset = outset_of(Scanner(site, runner), state, span_s, ())
     (tracks,) = _tracks(outset, runner, [()], tuple(Foreseen))
     return _prospect(outset, tracks, tracks[0], ())
 
@@ -48,7 +47,7 @@ def what_if(
 ) -> Comparison:
     """The same members with and without the changes. Raises InputError or NoOutset."""
     check_changes(site, changes, span_s)
-    outset = outset_of(Scanner(site, runner), state, plan_of(site, span_s, changes))
+    outset = outset_of(Scanner(site, runner), state, span_s, changes)
     before, after = _tracks(outset, runner, [(), changes], wanted)
     return Comparison(
         _prospect(outset, before, before[0], ()),
@@ -86,7 +85,11 @@ def _prospect(
         courses={Foreseen.ZONE_DEMAND: demand} | {q: _shown(outset, c) for q, c in courses.items()},
         lowest_node=central.lowest_node[_rows(outset)],
         events=events_of(outset, tracks, courses, present, further_m),
-        reasons=(*shortfalls(outset, tracks, changes), *assumptions(outset, present)),
+        reasons=(
+            *shortfalls(outset, tracks, changes),
+            *excesses(outset, present, central),
+            *assumptions(outset, present),
+        ),
     )
 
 
@@ -103,7 +106,7 @@ def _course(
     if quantity is Foreseen.FLOW:
         one_way = np.isin(network.links.kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP))
         return within(course, np.where(one_way, 0.0, -np.inf), np.inf)
-    # A run that is cut off has 0, and the stretch must not take that for a suction.
+    # A run that is cut off has 0, and the local error must not take that for a suction.
     datum = network.nodes.elevation_m if quantity is Foreseen.HEAD else 0.0
     least = np.fmin.reduce([value, *runs]) - datum
     floor = -np.inf if quantity is Foreseen.DEMAND else np.minimum(least, VACUUM_M)

@@ -9,6 +9,7 @@ import numpy as np
 from mainsight_core.arrays import BoolArray, IntArray
 from mainsight_core.diagnosis.alarms.alarm import to_a_tenth
 from mainsight_core.diagnosis.alarms.excess import consumers_by_zone, junctions
+from mainsight_core.lookahead.losses import nodes_beyond
 from mainsight_core.lookahead.outset import Outset
 from mainsight_core.lookahead.prospect import Course, Event, EventKind, Foreseen, Likelihood
 from mainsight_core.lookahead.track import Track
@@ -80,6 +81,7 @@ def _failing_zones(
     outset: Outset, tracks: Sequence[Track], lowest: Course, present: Track, further_m: float
 ) -> Iterator[Event]:
     site = outset.site
+    beyond = nodes_beyond(outset)[: site.network.junction_count]
     for z, (zone, consumers) in enumerate(consumers_by_zone(site)):
         limit_m = site.alarms.limits_m(zone)[0]
         runs_m = np.array([track.values[Foreseen.LOWEST_PRESSURE][:, z] for track in tracks])
@@ -89,8 +91,10 @@ def _failing_zones(
             _first(outset, lowest.lower[:, z] < limit_m),
             assured=bool((runs_m + further_m < limit_m).any(axis=1).all()),
         )
-        if outset.unforeseeable.any() and low.central_s > _LOSSES_LAST_S:
-            low = _Onset([inf], low.earliest_s)  # every run may share the same wrong loss
+        if beyond[site.zones.of_junction == z].any() and low.central_s > _LOSSES_LAST_S:
+            # The doubt about a loss would warn of every such zone at every scan, and every run
+            # may share a wrong idea of it. So the central run alone speaks, and only of a chance.
+            low = _Onset([inf], low.central_s)
         if isfinite(dry.earliest_s):
             yield _cut_off(outset, dry, tracks, z, consumers, present.dry_consumers[0, z] > 0)
         # One cause is one event: a consumer that is cut off has no pressure either.
@@ -123,7 +127,8 @@ def _low_pressure(
 ) -> Event:
     site, zone = outset.site, outset.site.zones.names[z]
     runs_m = np.array([track.values[Foreseen.LOWEST_PRESSURE][:, z] for track in tracks])
-    runs_m = np.nan_to_num(runs_m[:1] if isfinite(onset.central_s) else runs_m, nan=inf)
+    heard = 1 if isfinite(onset.central_s) else len(onset.runs_s)
+    runs_m = np.nan_to_num(runs_m[:heard], nan=inf)
     run, knot = np.unravel_index(runs_m.argmin(), runs_m.shape)
     node, least_m = site.network.nodes.ids[tracks[run].lowest_node[knot, z]], runs_m[run, knot]
     limit = to_a_tenth(site.alarms.limits_m(zone)[0], site.pressure_unit)

@@ -1,7 +1,8 @@
 """From a few runs to a 95% interval.
 
 A pump that may be on or off gives two clusters of runs, which no variance describes. So each side
-of the interval reaches to the farthest run, and on by as much as so few runs fall short.
+of the interval reaches to the farthest run. So few runs would fall short, and it is their errors
+that are stretched to make up for it: stretched results could lie where the network cannot go.
 """
 
 from collections.abc import Sequence
@@ -21,10 +22,23 @@ _QUORUM = 0.75  # with fewer of the members solved, those that are left are the 
 def stretch(pairs: int) -> float:
     """The k for which a normal error lies within k times the largest of `pairs` others."""
     quantiles = (np.arange(2000) + 0.5) / 2000
-    largest = ndtri((1 + quantiles ** (1 / pairs)) / 2)
-    factors = np.geomspace(1, 20, 400)
-    covered = (2 * ndtr(np.outer(factors, largest)) - 1).mean(axis=1)
-    return float(np.interp(_COVERAGE, covered, factors))
+    return _covering(ndtri((1 + quantiles ** (1 / pairs)) / 2))
+
+
+@cache
+def balanced_stretch(pairs: int) -> float:
+    """The same, if the others are scaled to a mean square of 1: they fall short less often."""
+    draws = np.random.default_rng(0).standard_normal((pairs, 20_000))
+    return _covering(abs(draws).max(axis=0) / np.sqrt(np.mean(draws**2, axis=0)))
+
+
+def _covering(largest: FloatArray) -> float:
+    low, high = 0.5, 20.0
+    while high - low > 1e-4:  # scipy.optimize would take longer to import
+        middle = (low + high) / 2
+        is_short = np.mean(2 * ndtr(middle * largest) - 1) < _COVERAGE
+        low, high = (middle, high) if is_short else (low, middle)
+    return high
 
 
 def course_of(central: FloatArray, members: Sequence[FloatArray], further: FloatArray) -> Course:
@@ -33,8 +47,8 @@ def course_of(central: FloatArray, members: Sequence[FloatArray], further: Float
     for member in members:
         lowest, highest = np.fmin(lowest, member), np.fmax(highest, member)
         solved += ~np.isnan(member)
-    factor = np.where(solved >= _QUORUM * len(members), stretch(len(members) // 2), np.nan)
-    down, up = (np.hypot(factor * (edge - central), further) for edge in (lowest, highest))
+    known = np.where(solved >= _QUORUM * len(members), 1.0, np.nan)
+    down, up = (np.hypot(edge - central, further) * known for edge in (lowest, highest))
     return Course(central, central - down, central + up)
 
 

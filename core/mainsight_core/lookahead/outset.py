@@ -1,6 +1,7 @@
 """What every run starts from: the last scan's fit, and the demands and patterns to come."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mainsight_core.arrays import BoolArray, FloatArray
 from mainsight_core.demand import filter as demand_filter
-from mainsight_core.demand.beliefs import DemandModel, Forecast
+from mainsight_core.demand.beliefs import Forecast
 from mainsight_core.diagnosis.bursts.outflows import leaks_of
 from mainsight_core.diagnosis.signals.runs import Runs
 from mainsight_core.errors import MainsightError
@@ -18,7 +19,8 @@ from mainsight_core.estimation.scales import ErrorScales, unlearned_scales
 from mainsight_core.estimation.setup import share_weights
 from mainsight_core.estimation.unknowns import Unknowns
 from mainsight_core.hydraulics.conditions import nominal_conditions
-from mainsight_core.lookahead.plan import Plan
+from mainsight_core.lookahead.changes import Change
+from mainsight_core.lookahead.plan import Plan, plan_of
 from mainsight_core.scan import Scanner, ScanState
 from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import SensorKind
@@ -39,9 +41,9 @@ class Outset:
     # One of each for every time of the plan's grid. The first "forecast" is the estimate.
     parameters: tuple[Parameters, ...]
     forecasts: tuple[Forecast, ...]
-    # (zones, zones): the covariance of the demand forecast's errors, at its first and last step
-    near_covariance: FloatArray
-    far_covariance: FloatArray
+    # Of the forecast's error. The next scan's stands in for this one's, before its readings.
+    covariances: tuple[FloatArray, ...]
+    demand_scales: tuple[FloatArray, ...]  # (zones,): what a lasting error grows and shrinks with
 
     @property
     def unknowns(self) -> Unknowns:
@@ -62,10 +64,11 @@ class Outset:
         return bisect_right(self.plan.grid_s, ahead_s) - 1
 
 
-def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
+def outset_of(scanner: Scanner, state: ScanState, span_s: int, changes: Sequence[Change]) -> Outset:
     site, unknowns, memory, demand = scanner.site, scanner.unknowns, state.memory, state.demand
     if memory is None or demand is None or demand.time_s != memory.time_s:
         raise NoOutset("no scan has been solved since the site was set up or last edited")
+    plan = plan_of(site, demand.time, span_s, changes)
     leaks = leaks_of(state.watch.likely if state.watch else ())
     metered = [s.index for s in site.sensors if s.kind is SensorKind.DEMAND and s.use]
     free = np.full(len(site.network.tanks.node), np.nan)
@@ -77,16 +80,19 @@ def outset_of(scanner: Scanner, state: ScanState, plan: Plan) -> Outset:
         return Parameters(site, unknowns, nominal, weights, free, leaks)
 
     model, now = scanner.demand_model, memory.values[unknowns.zone]
+    forecasts, covariances, scales = [Forecast(0, now, now, now)], [], [demand.scale_m3s]
+    for ahead_s in plan.grid_s[1:]:
+        then = demand_filter.step_forward(model, demand, demand.time + timedelta(seconds=ahead_s))
+        forecasts.append(demand_filter.forecast(model, demand, ahead_s))
+        covariances.append(demand_filter.prior_of(then).covariance)
+        scales.append(then.scale_m3s)
     return Outset(
         *(site, plan, demand.time, memory, state.scales or unlearned_scales()),
         heeded=_heeded(site, state, memory),
         parameters=tuple(map(parameters_at, plan.grid_s)),
-        forecasts=(
-            Forecast(0, now, now, now),
-            *(demand_filter.forecast(model, demand, ahead_s) for ahead_s in plan.grid_s[1:]),
-        ),
-        near_covariance=_covariance(model, demand, plan.grid_s[1]),
-        far_covariance=_covariance(model, demand, plan.grid_s[-1]),
+        forecasts=tuple(forecasts),
+        covariances=(covariances[0], *covariances),
+        demand_scales=tuple(scales),
     )
 
 
@@ -96,8 +102,3 @@ def _heeded(site: Site, state: ScanState, memory: Memory) -> BoolArray:
     if state.signals:
         heeded &= Runs(*state.signals.silences).since_s >= memory.time_s
     return heeded & ~state.meters.aside if state.meters else heeded
-
-
-def _covariance(model: DemandModel, state: demand_filter.DemandState, ahead_s: int) -> FloatArray:
-    then = demand_filter.step_forward(model, state, state.time + timedelta(seconds=ahead_s))
-    return demand_filter.prior_of(then).covariance

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.lookahead.changes import Change
@@ -22,13 +23,16 @@ class Plan:
     pairs: int
 
 
-def plan_of(site: Site, span_s: int = DAY_S, changes: Sequence[Change] = ()) -> Plan:
+def plan_of(site: Site, time: datetime, span_s: int, changes: Sequence[Change]) -> Plan:
     if not 0 < span_s <= DAY_S:
         raise InputError(Fault("the look ahead runs for more than 0 hours, and at most 24"))
     nodes, scan_s = len(site.network.nodes.ids), site.timeline.step_s
     shortest_s, pairs = next(effort for most, *effort in _EFFORT if nodes <= most)
     step_s = next(s for s in range(scan_s, DAY_S + 1, scan_s) if s >= shortest_s and not DAY_S % s)
-    grid = {*range(0, span_s, step_s), min(scan_s, span_s), span_s}
+    # Patterns turn on the clock, and steps that fell between would run the whole day late.
+    clock = site.timeline.wall_clock(time)
+    into_s = (clock.hour * 3600 + clock.minute * 60 + clock.second) % step_s // scan_s * scan_s
+    grid = {0, *range(step_s - into_s, span_s, step_s), min(scan_s, span_s), span_s}
     shown, edges = grid - {0}, set()
     for change in changes:
         end_s = round(min(change.end_s, span_s))

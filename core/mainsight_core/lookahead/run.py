@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mainsight_core.arrays import FloatArray
 from mainsight_core.estimation.overrules import differ
 from mainsight_core.estimation.reports import fixed_by_site
-from mainsight_core.hydraulics.port import Conditions
+from mainsight_core.hydraulics.port import Conditions, Snapshot
 from mainsight_core.lookahead.changes import Action, Change, commanded
+from mainsight_core.lookahead.losses import outlets_of, overridden, regulated
 from mainsight_core.lookahead.members import Member
 from mainsight_core.lookahead.outset import Outset
 from mainsight_core.lookahead.port import Runner, Stride
@@ -28,10 +30,16 @@ def strides(
     commands, level_m = outset.memory.conditions.commands, member.level_m
     last_s, since_s, held = outset.memory.model_s, outset.memory.model_s, fixed
     runner.scale_speeds(factor := _speed_factors(outset, member))
+    is_timed = site.network.schedule or site.network.links.speed_pattern.any()
+    present = replace(_conditions(outset, member, 0, commands), tank_level_m=level_m)
+    outlets, loss_m = (
+        outlets_of(outset, present, partial(_looked_at, runner, cold=True)),
+        present.extra_loss_m,
+    )
 
     for ahead_s, next_s in zip(knots_s, (*knots_s[1:], knots_s[-1]), strict=True):
         model_s = site.timeline.model_seconds(outset.at(ahead_s))
-        if ahead_s and site.network.controlled.any():
+        if ahead_s and is_timed:
             # Speed patterns, and the timed controls that a change of the clocks has jumped over.
             timed = commands_after(site.network, commands, since_s, model_s)
             if (held & ~fixed).any():  # a link goes back to its timetable when a change ends
@@ -42,10 +50,15 @@ def strides(
         for change in on_links:
             if change.acts_at(ahead_s):
                 given, held[change.place(site)] = commanded(site, given, change), True
-        conditions = replace(_conditions(outset, member, ahead_s, given), tank_level_m=level_m)
+        conditions = _conditions(outset, member, ahead_s, given)
+        conditions = replace(conditions, tank_level_m=level_m, extra_loss_m=loss_m)
         for change in changes:
             if change.is_fire and change.acts_at(ahead_s):
                 conditions.demand_m3s[change.place(site)] += change.value
+        if site.unknown_loss:
+            idle = overridden(outset, changes, ahead_s)
+            loss_m = regulated(outlets, conditions, idle, partial(_looked_at, runner))
+            conditions = replace(conditions, extra_loss_m=np.where(idle, 0.0, loss_m))
 
         stride = runner.stride(conditions, model_s, next_s - ahead_s, held, cold=not ahead_s)
         yield stride
@@ -53,6 +66,12 @@ def strides(
         setting = np.where(moved, stride.commands.setting / factor, given.setting)
         commands = LinkCommands(stride.commands.mode, setting).with_those_of(commands, held)
         level_m, last_s, since_s = stride.tank_level_m, model_s, model_s + next_s - ahead_s
+
+
+def _looked_at(runner: Runner, conditions: Conditions, *, cold: bool = False) -> Snapshot:
+    """With no time passing, and no control acting."""
+    held = np.ones(len(conditions.commands.mode), dtype=bool)
+    return runner.stride(conditions, 0, 0, held, cold=cold).start
 
 
 def _conditions(outset: Outset, member: Member, ahead_s: int, commands: LinkCommands) -> Conditions:

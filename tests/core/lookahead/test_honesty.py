@@ -9,9 +9,11 @@ import pytest
 from mainsight_adapters.epanet.runner import EpanetRunner
 from mainsight_core.errors import InputError, SolverError
 from mainsight_core.lookahead.changes import Action, Change
-from mainsight_core.lookahead.intervals import course_of
-from mainsight_core.lookahead.outset import NoOutset
+from mainsight_core.lookahead.intervals import balanced_stretch, course_of, stretch
+from mainsight_core.lookahead.members import erring_members
+from mainsight_core.lookahead.outset import NoOutset, outset_of
 from mainsight_core.lookahead.prospect import Foreseen
+from mainsight_core.scan import Scanner
 from tests.core.lookahead.exact import T0, exact_site, hill
 
 HOUR = 3600
@@ -24,12 +26,34 @@ def on_the_hill(tmp_path_factory):
 
 
 @pytest.mark.parametrize("pairs", [5, 8])
-def test_the_interval_of_a_few_runs_holds_95_percent_of_normal_errors(pairs):
-    truth, *draws = np.random.default_rng(pairs).standard_normal((pairs + 1, 40_000))
-    course = course_of(0 * truth, [*draws, *np.negative(draws)], np.zeros(1))
-    assert np.mean((course.lower <= truth) & (truth <= course.upper)) == pytest.approx(
-        0.95, abs=5e-3
-    )
+@pytest.mark.parametrize("balanced", [False, True])
+def test_the_interval_of_a_few_runs_holds_95_percent_of_normal_errors(pairs, balanced):
+    rng = np.random.default_rng(pairs)
+    truth, draws = rng.standard_normal(40_000), rng.standard_normal((pairs, 40_000))
+    draws *= balanced_stretch(pairs) / np.sqrt((draws**2).mean(0)) if balanced else stretch(pairs)
+    course = course_of(0 * truth, [*draws, *-draws], np.zeros(1))
+    covered = np.mean((course.lower <= truth) & (truth <= course.upper))
+    assert covered == pytest.approx(0.95, abs=5e-3)
+
+
+def test_the_members_demands_spread_as_the_forecast_says_and_smoothly(on_the_hill):
+    question, state = on_the_hill
+    with question._runner() as runner:
+        outset = outset_of(Scanner(question.site, runner), state, 24 * HOUR, ())
+        members = erring_members(outset, runner)
+    value, upper = np.array([(f.value, f.upper) for f in outset.forecasts]).swapaxes(0, 1)
+    highest = np.max([member.zone_m3s for member in members], axis=0)
+    ratio = (highest - value)[1:] / (upper - value)[1:]
+    assert ratio.mean() == pytest.approx(1, abs=0.2)
+    assert np.median(abs(np.diff(ratio, axis=0))) < 0.1
+
+
+def test_stopping_the_only_pump_raises_no_bound_on_the_pressure(on_the_hill):
+    question, state = on_the_hill
+    found = replace(question, span_s=12 * HOUR).what_if(state, [Change(Action.STOP, "Lift")])
+    before, after = (p.courses[Foreseen.LOWEST_PRESSURE] for p in (found.baseline, found.scenario))
+    assert ((after.value == 0) & (after.upper > 20)).any()  # some runs are cut off, and some not
+    assert (after.upper <= before.upper + 1e-3).all()
 
 
 def test_a_change_that_changes_nothing_has_no_difference_and_no_doubt_about_it(on_the_hill):
@@ -38,6 +62,15 @@ def test_a_change_that_changes_nothing_has_no_difference_and_no_doubt_about_it(o
     level, difference = found.baseline.courses[Foreseen.LEVEL], found.difference[Foreseen.LEVEL]
     assert (level.upper - level.lower).min() > 0.05
     assert not np.any([difference.value, difference.lower, difference.upper])
+
+
+def test_a_change_that_passes_the_high_limit_is_named(on_the_hill):
+    question, state = on_the_hill
+    changes = [Change(Action.CLOSE, "Outlet"), Change(Action.SETTING, "Lift", 1.5)]
+    found = replace(question, span_s=HOUR).what_if(state, changes)
+    assert found.worst.after_m[5] > 120
+    assert "above its limit of 120.0 m" in found.reasons[0]
+    assert " at E on Mon 0" in found.reasons[0]
 
 
 def test_a_branch_that_is_cut_off_draws_nothing_and_has_no_pressure(on_the_hill):
@@ -128,15 +161,3 @@ def test_there_is_nothing_to_run_from_without_a_solved_scan(on_the_hill):
 def test_a_change_that_cannot_be_made_is_refused_with_its_cause(on_the_hill, changes, cause):
     with pytest.raises(InputError, match=cause):
         on_the_hill[0].what_if(on_the_hill[1], changes)
-
-
-def test_beyond_an_hour_a_site_with_unknown_losses_calls_no_low_pressure_likely(tmp_path):
-    question, state = exact_site(tmp_path, hill(), '[links]\nunknown_loss = ["AB"]')
-    memory = replace(
-        state.memory, conditions=replace(state.memory.conditions, extra_loss_m=np.zeros(1))
-    )
-    fire = Change(Action.FIRE_FLOW, "E", 0.05, start_s=2 * HOUR)
-    found = replace(question, span_s=3 * HOUR).what_if(replace(state, memory=memory), [fire])
-    assert {event.certainty for event in found.scenario.events} == {"possible"}
-    assert found.scenario.courses[Foreseen.LOWEST_PRESSURE].value[-1, 0] < 0
-    assert any("loss in AB cannot be foreseen" in reason for reason in found.reasons)
