@@ -14,6 +14,7 @@ from mainsight_core.demand.beliefs import DemandModel, Forecast
 from mainsight_core.demand.state import DemandState
 from mainsight_core.diagnosis.alarms.alarm import Finding
 from mainsight_core.diagnosis.alarms.annunciator import alarms_after
+from mainsight_core.diagnosis.bursts.outflows import leaks_of
 from mainsight_core.diagnosis.bursts.watch import BurstWatch, watch_after
 from mainsight_core.diagnosis.diagnose import Diagnosis, diagnose
 from mainsight_core.diagnosis.lone_steps import undone
@@ -28,6 +29,7 @@ from mainsight_core.estimation.learning import learned
 from mainsight_core.estimation.remember import remember
 from mainsight_core.estimation.scales import ErrorScales, unlearned_scales
 from mainsight_core.estimation.setup import pose
+from mainsight_core.estimation.standing import Standing
 from mainsight_core.estimation.unknowns import Unknowns, unknowns_of
 from mainsight_core.hydraulics.port import Solver
 from mainsight_core.limits.interval import Draws, model_draws
@@ -100,9 +102,7 @@ class Scanner:
         found = diagnose(self.site, state, readings, check, now, watch)
         limits = self._limit(now, found, scales, time)
         ensemble = self._assimilate(forecast, now, found, scales)
-        standing = state.standing
-        if not watch.likely:  # a burst is never learned as an error of the model
-            scales, standing = learned(self.site, scales, standing, now.effects)
+        scales, standing = self._learn(scales, state.standing, now, watch)
         memory = remember(state.memory, time, now.fit, found.fits, now.boundary, limits.spread)
         estimate = self._report(now, found, limits, ensemble, notes)
         water, estimate, low_chlorine = self._carry_quality(state, now, estimate)
@@ -143,6 +143,14 @@ class Scanner:
         if not found.new_bursts:
             return ensemble
         return demand_filter.moved_to(ensemble, found.watch.demand_m3s(len(self.site.zones.names)))
+
+    def _learn(
+        self, scales: ErrorScales, standing: Standing | None, now: Solution, watch: BurstWatch
+    ) -> tuple[ErrorScales, Standing | None]:
+        """A burst must not be learned as an error of the model, so wait until it is well known."""
+        if not all(event.has_settled(watch.baseline.time_s) for event in watch.likely):
+            return scales, standing
+        return learned(self.site, scales, standing, now.effects.without(leaks_of(watch.likely)))
 
     def _report(
         self,

@@ -101,6 +101,14 @@ class Effects:
     def of_leaks(self, leaks: Leaks) -> FloatArray:
         return self.by_outflow[:, leaks.nodes] @ leaks.mean_m3s
 
+    def without(self, leaks: Leaks) -> "Effects":
+        """With the leaks taken out of the readings, and all doubt about them as passing errors."""
+        if not len(leaks.nodes):
+            return self
+        ways = self.by_outflow[:, leaks.nodes] @ np.column_stack([leaks.mean_m3s, leaks.modes_m3s])
+        passing = np.hstack([self.passing, ways])
+        return replace(self, innovation=self.innovation - ways[:, 0], passing=passing)
+
     def only(self, rows: BoolArray) -> "Effects":
         if rows.all():
             return self

@@ -55,6 +55,10 @@ class Event:
     def is_sure(self) -> bool:
         return self.evidence > SURE or self.zone >= 0
 
+    def has_settled(self, time_s: int) -> bool:
+        """Whether it is a burst that has stood for so long that its size is held."""
+        return self.zone >= 0 and time_s - self.since_s > _PROFILE_HOLDS_S
+
     @cached_property
     def weights(self) -> FloatArray:
         """Each cause's probability, if anything has."""
@@ -168,7 +172,7 @@ def followed(trace: Trace, step: Step, innovation: FloatArray, precision: FloatA
         ended_log_odds=(_total(log_odds)),
         ended_absorbed=shares[0] * event.ended_absorbed - step.gain @ (ways @ shares),
     )
-    if event.zone >= 0 and step.prior.time_s - event.since_s > _PROFILE_HOLDS_S:
+    if event.has_settled(step.prior.time_s):
         return _placed(event, *_tests(trace.left, step.precision_beyond_demand, innovation))
     return _weighed(event, *_tests(trace.left, step.precision, innovation))
 
