@@ -43,7 +43,7 @@ class Checkpoints:
             ),
             "scales": (_digest(model), "the model's errors are learned"),
             "memory": (
-                _digest(model, zones, sensors, *links, site.limits.draws),
+                _digest(model, zones, sensors, *links, site.limits.samples),
                 "tank levels and link states start",
             ),
             "standing": (_digest(model, zones, sensors, sigmas), "the readings are averaged"),

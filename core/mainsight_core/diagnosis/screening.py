@@ -100,6 +100,8 @@ def _wildest(
     When most of the others fit badly too, the fault is the model's, so the threshold rises.
     """
     suspect = int(np.argmax(np.where(system.used, misses, -1)))
+    if (score := float(misses[suspect] ** 2 - threshold)) <= 0:
+        return suspect, score
     column = system.precision[suspect] / system.precision[suspect, suspect]
     precision = system.precision - np.outer(column, system.precision[suspect])
     others = system.used & (np.arange(len(pull)) != suspect)

@@ -58,5 +58,7 @@ def unmodelled_demand_m3s(site: Site) -> FloatArray:
     That is as much as the others do, or if there are none, a trickle in a usual pipe.
     """
     mean = site.mean_demand_m3s
+    if (mean > 0).all():
+        return np.zeros(len(mean))
     trickle = _TRICKLE_M_S * np.pi / 4 * np.median(site.network.links.diameter_m) ** 2
     return np.where(mean > 0, 0.0, mean[mean > 0].mean() if mean.any() else trickle)

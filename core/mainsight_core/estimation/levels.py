@@ -127,5 +127,5 @@ def carried_levels(
 
 
 def _draws(site: Site, time: datetime) -> FloatArray:
-    shape = len(site.network.tanks.node), site.limits.draws
+    shape = len(site.network.tanks.node), site.limits.samples
     return generator(site.name, "levels", time).standard_normal(shape)

@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from mainsight_core.arrays import FloatArray, blocks
-from mainsight_core.covariances import SIGMAS_95
 from mainsight_core.estimation.levels import Levels
 from mainsight_core.estimation.linear import LinearSystem
 from mainsight_core.estimation.unknowns import Unknowns
@@ -24,7 +24,7 @@ Draws: TypeAlias = NDArray[np.float32]
 def model_draws(site: Site, unknowns: Unknowns) -> Draws:
     """(unknowns, draws) of unit variance: the same in every scan, as the model's errors are."""
     draws = generator(site.name, "model errors").standard_normal(
-        (unknowns.count, site.limits.draws)
+        (unknowns.count, site.limits.samples)
     )
     return _standardised(draws).astype(np.float32)
 
@@ -84,9 +84,10 @@ def spread_of(system: LinearSystem, levels: Levels, draws: Draws, time: datetime
         leading.append(block[unknowns.jumping].copy())
         inflows.append(site.network.tank_inflows(state[flows]))
     errors = np.hstack(leading)
+    sigmas = float(stdtrit(count, 0.975))  # a little over 1.96, as the deviation is a sample's
     return Spread(
-        state=SIGMAS_95 * np.sqrt(squares / count),
-        zone_m3s=SIGMAS_95 * np.sqrt(np.mean(errors[unknowns.zone] ** 2, axis=1)),
+        state=sigmas * np.sqrt(squares / count),
+        zone_m3s=sigmas * np.sqrt(np.mean(errors[unknowns.zone] ** 2, axis=1)),
         loss_sigma_m=np.sqrt(np.mean(errors[unknowns.loss] ** 2, axis=1)),
         level_errors_m=errors[unknowns.level].copy(),
         inflow_errors_m3s=np.hstack(inflows),

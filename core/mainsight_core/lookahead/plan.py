@@ -39,6 +39,6 @@ def plan_of(site: Site, time: datetime, span_s: int, changes: Sequence[Change]) 
         edges |= {change.start_s, end_s}
         if not any(map(change.acts_at, shown)):  # a short one must not slip between two steps
             shown.add((change.start_s + end_s) // 2)
-    pairs = min(int(pairs), site.limits.draws)
+    pairs = min(int(pairs), site.limits.samples)
     knots = grid | shown | edges
     return Plan(tuple(sorted(grid)), tuple(sorted(shown)), tuple(sorted(knots)), pairs)

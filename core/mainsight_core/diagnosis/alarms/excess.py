@@ -1,7 +1,8 @@
 """A limit at a zone's consumers, judged by the 95% interval."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,14 +37,15 @@ class Excess:
     most: FloatArray
 
 
-def consumers_by_zone(site: Site) -> Iterator[tuple[str, IntArray]]:
+@lru_cache(maxsize=8)
+def consumers_by_zone(site: Site) -> tuple[tuple[str, IntArray], ...]:
     """Junctions without demand, such as a pump's suction, may have any pressure."""
     network = site.network
     exempt = [network.nodes.index.get(str(name), -1) for name in site.alarms.exempt_nodes]
     consumers = np.flatnonzero(network.mean_demand_m3s > 0)
     watched = consumers[~np.isin(consumers, exempt)]
-    for number, zone in enumerate(site.zones.names):
-        yield zone, watched[site.zones.of_junction[watched] == number]
+    zone_of = site.zones.of_junction[watched]
+    return tuple((name, watched[zone_of == zone]) for zone, name in enumerate(site.zones.names))
 
 
 def judged(site: Site, gauge: Gauge, excess: Excess, stands: Priority | None) -> Finding | None:

@@ -42,10 +42,13 @@ def test_a_burst_is_named_with_its_zone_size_and_place_until_it_is_shut(burst):
 
 
 def test_the_filters_do_not_learn_a_burst_away(burst, whole):
+    whole_scales = whole.states[-1].scales
     whole, last = whole.estimates[-1], burst.estimates[139]
     for found, expected in zip(last.forecasts, whole.forecasts, strict=True):
         assert found.value == pytest.approx(expected.value, abs=0.002)
-    assert burst.states[139].scales is burst.states[FIRST + 1].scales
+    assert burst.states[FIRST + 24].scales is burst.states[FIRST + 1].scales
+    assert burst.states[139].scales.scans > 100
+    assert np.all(burst.states[139].scales.log_factor < whole_scales.log_factor + 0.5)
 
 
 def test_the_estimate_has_the_burst_as_outflow_and_is_little_the_worse_for_it(rig, burst, whole):
