@@ -115,6 +115,7 @@ class Scanner:
         """Fit the readings, and see whether a burst has begun or ended."""
         site, aside = self.site, state.meters.aside if state.meters else None
         step = demand_filter.step_between(state.demand, forecast)
+        nights = state.records.recent_nights if state.records else ()
         given = state.memory, scales, demand_filter.prior_of(forecast), readings
 
         def solved(leaks: Leaks) -> Solution:
@@ -123,7 +124,7 @@ class Scanner:
 
         def watched(now: Solution) -> BurstWatch:
             heeded = now.effects.only(now.residuals.heeded)
-            return watch_after(site, state.watch, step, heeded, scales)
+            return watch_after(site, state.watch, step, heeded, scales, nights)
 
         return with_bursts(solved, watched, state.watch)
 

@@ -1,5 +1,6 @@
 """Declares the bursts, blames the meters, and makes all other events part of the baseline."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +17,11 @@ from mainsight_core.diagnosis.bursts.events import (
     shrunk,
     withdrawn,
 )
+from mainsight_core.diagnosis.bursts.nights import is_belied
 from mainsight_core.diagnosis.bursts.slips import slip_of
 from mainsight_core.estimation.scales import ErrorScales
 from mainsight_core.estimation.unknowns import Source
+from mainsight_core.results import Night
 from mainsight_core.site import Site
 from mainsight_core.timeline import DAY_S
 
@@ -32,7 +35,12 @@ _LOOSE = 10.0  # usual jumps
 
 
 def judged(
-    baseline: Baseline, events: list[Event], step: Step, causes: Causes, scales: ErrorScales
+    baseline: Baseline,
+    events: list[Event],
+    step: Step,
+    causes: Causes,
+    scales: ErrorScales,
+    nights: Sequence[Night],
 ) -> tuple[Baseline, list[Event], dict[int, float]]:
     """The baseline, the events that are still open, and the step in each sensor that is blamed."""
     site, slips = causes.site, {}
@@ -64,6 +72,7 @@ def judged(
         elif (
             (event.burst_share < _NO_BURST and not pending)
             or undecided
+            or (declared and is_belied(event, site.zones, nights))
             or len(kept) == _MOST_EVENTS
         ):
             baseline = accepted(baseline, event, causes)

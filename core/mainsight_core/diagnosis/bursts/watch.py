@@ -1,6 +1,6 @@
 """One scan of the watch for bursts: open, follow and close events."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from mainsight_core.diagnosis.bursts.events import (
 from mainsight_core.diagnosis.bursts.judging import judged
 from mainsight_core.estimation.effects import Effects
 from mainsight_core.estimation.scales import ErrorScales
+from mainsight_core.results import Night
 from mainsight_core.site import Site
 
 _OPEN, _DROP = 0.5, -1.0  # log odds that something has happened: to follow it, and to give it up
@@ -67,7 +68,12 @@ class BurstWatch:
 
 
 def watch_after(
-    site: Site, before: BurstWatch | None, demand: DemandStep, effects: Effects, scales: ErrorScales
+    site: Site,
+    before: BurstWatch | None,
+    demand: DemandStep,
+    effects: Effects,
+    scales: ErrorScales,
+    nights: Sequence[Night] = (),
 ) -> BurstWatch:
     zeros = np.zeros(len(site.sensors))
     before = before or BurstWatch(no_baseline(len(site.zones.names), len(zeros)), zeros, zeros > 0)
@@ -101,7 +107,7 @@ def watch_after(
     step_size = slips[effects.sensor]
     slipped[effects.sensor] = (2 * off * step_size > step_size**2) & (abs(sigmas) > _STILL_OFF)
 
-    baseline, kept, blamed = judged(baseline, kept, step, causes, scales)
+    baseline, kept, blamed = judged(baseline, kept, step, causes, scales, nights)
     for sensor, size in blamed.items():
         slips[sensor], slipped[sensor] = size, True
     return BurstWatch(baseline, slips, slipped, tuple(kept))

@@ -26,6 +26,13 @@ class Records:
     night_times: IntArray  # (nights, 2): the ordinal of its date, and when it was closed
     nights: FloatArray  # (nights, the arrays of Night, zones)
 
+    @property
+    def recent_nights(self) -> tuple[Night, ...]:
+        return tuple(
+            Night(date.fromordinal(day), datetime.fromtimestamp(closed_s, UTC), *arrays)
+            for (day, closed_s), arrays in zip(self.night_times.tolist(), self.nights, strict=True)
+        )
+
 
 def records_after(
     site: Site, before: Records | None, estimate: Estimate
@@ -41,7 +48,7 @@ def records_after(
         check.number: Score(round(count), error, absolute, round(covered))
         for check, (count, error, absolute, covered) in zip(checks_of(site), sums, strict=True)
     }
-    return records, replace(estimate, checks=checks, nights=_nights(records))
+    return records, replace(estimate, checks=checks, nights=records.recent_nights)
 
 
 def _no_records(site: Site) -> Records:
@@ -95,7 +102,7 @@ def _night_closed(site: Site, records: Records, now: datetime) -> Records:
     if now.timestamp() <= night_span(site.timeline, morning)[1]:
         return records
     night = night_of(
-        site.timeline, morning, now, records.tonight_s, records.tonight, _nights(records)
+        site.timeline, morning, now, records.tonight_s, records.tonight, records.recent_nights
     )
     times = records.open_night, round(now.timestamp())
     arrays = night.value, night.lower, night.upper, night.time_s, night.usual
@@ -106,13 +113,4 @@ def _night_closed(site: Site, records: Records, now: datetime) -> Records:
         tonight=records.tonight[:0],
         night_times=np.concatenate([records.night_times, [times]])[-NIGHTS_KEPT:],
         nights=np.concatenate([records.nights, [arrays]])[-NIGHTS_KEPT:],
-    )
-
-
-def _nights(records: Records) -> tuple[Night, ...]:
-    return tuple(
-        Night(date.fromordinal(day), datetime.fromtimestamp(closed_s, UTC), *arrays)
-        for (day, closed_s), arrays in zip(
-            records.night_times.tolist(), records.nights, strict=True
-        )
     )
