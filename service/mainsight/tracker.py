@@ -1,17 +1,18 @@
-"""One site's estimator, wired to EPANET. `serve` and `replay` both take their scans through it."""
+"""One site's estimator, wired to EPANET and in SI. Every scan goes through it."""
 
 from collections.abc import Collection, Sequence
+from contextlib import ExitStack
 from datetime import UTC, datetime
+from math import isfinite
 from typing import Self
 
 from threadpoolctl import ThreadpoolController
 
 from mainsight.lookahead.question import Question
+from mainsight.trial import estimator_faults, trial_solver
 from mainsight_adapters.checkpoint import Checkpoints
-from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import SiteConfig
-from mainsight_core.errors import Fault, InputError, SolverError
-from mainsight_core.estimators.choice import refusals_of
+from mainsight_core.errors import InputError
 from mainsight_core.hydraulics.conditions import nominal_conditions
 from mainsight_core.lookahead.changes import Change
 from mainsight_core.lookahead.prospect import HEADLINES, Comparison, Foreseen, Prospect
@@ -28,22 +29,21 @@ class Tracker:
 
     def __init__(self, config: SiteConfig, checkpoint: bytes | None = None) -> None:
         site = config.site
-        if refused := refusals_of(site):
-            raise InputError(*(Fault(cause, str(config.path)) for cause in refused))
+        if faults := estimator_faults(config):
+            raise InputError(*faults)
         self._site, self._model = site, config.model_path.read_bytes()
         self._checkpoints = Checkpoints(site, self._model)
         self._state, self._time_s = ScanState(), None
         self.notes: tuple[str, ...] = ()  # the parts of the checkpoint that no longer fit the site
         if checkpoint is not None:
             self._state, self._time_s, self.notes = self._checkpoints.decode(checkpoint)
-        self._solver = EpanetSolver(config.model_path, site.network, site.unknown_loss)
-        try:
-            self._solver.solve(nominal_conditions(site.network, 0, site.closed, site.unknown_loss))
-        except SolverError as error:
-            self.close()
-            cause = f"the model does not solve: {error}"
-            raise InputError(Fault(cause, str(config.model_path))) from None
-        self._scanner = Scanner(site, self._solver)
+        with ExitStack() as opened:
+            solver = opened.enter_context(
+                trial_solver(config.model_path, site.network, site.unknown_loss)
+            )
+            solver.solve(nominal_conditions(site.network, 0, site.closed, site.unknown_loss))
+            self._opened = opened.pop_all()
+        self._scanner = Scanner(site, solver)
         self._threads = ThreadpoolController()
 
     def __enter__(self) -> Self:
@@ -53,7 +53,7 @@ class Tracker:
         self.close()
 
     def close(self) -> None:
-        self._solver.close()
+        self._opened.close()
 
     @property
     def time(self) -> datetime | None:
@@ -77,7 +77,7 @@ class Tracker:
 
     def look_ahead(self, hours: float = 24) -> Prospect:
         """Run on from the last scan that was solved. Later scans are the same with or without."""
-        return Question(self._site, self._model, round(hours * 3600)).look_ahead(self._state)
+        return self._question(hours).look_ahead(self._state)
 
     def what_if(
         self,
@@ -86,9 +86,12 @@ class Tracker:
         quantities: Collection[Foreseen] = HEADLINES,
     ) -> Comparison:
         """The look ahead with and without some changes. Raises InputError if one cannot be made."""
-        question = Question(self._site, self._model, round(hours * 3600))
-        return question.what_if(self._state, changes, quantities)
+        return self._question(hours).what_if(self._state, changes, quantities)
 
     def checkpoint(self) -> bytes:
         """A Tracker that starts from these bytes goes on exactly as this one would."""
         return self._checkpoints.encode(self._state, self._time_s)
+
+    def _question(self, hours: float) -> Question:
+        span_s = round(hours * 3600) if isfinite(hours) else 0  # which the look ahead refuses
+        return Question(self._site, self._model, span_s)

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from mainsight.api.schemas import Column, Interval, Staleness, column
+from mainsight.lookahead.asked import AskedChange
 from mainsight_adapters.files.units import ResultUnits
-from mainsight_core.lookahead.changes import Action
 from mainsight_core.lookahead.prospect import Course, EventKind, Foreseen, Likelihood, Prospect
 from mainsight_core.results import ScanStatus
 
@@ -56,27 +56,6 @@ class Outlook(Future, Staleness):
     time: AwareDatetime = Field(description="The scan that made the forecast")
     status: ScanStatus
     reasons: list[str] = Field(description=_REASONS)
-
-
-class AskedChange(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-
-    action: Action
-    element: str = Field(description="A junction for a fire flow, else a link", max_length=200)
-    value: float | None = Field(
-        default=None,
-        strict=True,
-        description="A setting in the link's `setting_unit`, or a flow in the site's unit",
-    )
-    start_minutes: float = Field(default=0, ge=0, le=1440, description="After the scan")
-    minutes: float | None = Field(default=None, gt=0, le=1e6, description="Null: to the end")
-
-
-class WhatIf(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-    changes: list[AskedChange] = Field(min_length=1, max_length=50)
-    hours: float = Field(default=24, ge=1 / 60, le=24)
 
 
 class WorstPressures(BaseModel):

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mainsight.onboarding.trial import trial_solve, trial_solver, try_out
+from mainsight.onboarding.trial import try_out
+from mainsight.trial import trial_solve, trial_solver
 from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.site import SiteConfig, SiteError, load_site
 from mainsight_core.arrays import FloatArray

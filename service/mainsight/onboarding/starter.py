@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mainsight.onboarding.proposal import pressure_unit, proposed_sensors
-from mainsight.onboarding.trial import trial_solve
 from mainsight.simulation.town import write_town
+from mainsight.trial import trial_solve
 from mainsight_adapters.epanet import read_network
 from mainsight_adapters.files.settings import is_safe_name
 from mainsight_core.demand.tuning import DemandTuning

@@ -8,13 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from mainsight.batch import Item, Result, workers
 from mainsight.drafts import drafting, protect_inputs, tables_of
-from mainsight.onboarding.trial import trial_solver
 from mainsight.placement.charts import draw_front, draw_gains
 from mainsight.placement.map import draw_map
 from mainsight.placement.outcome import Outcome
 from mainsight.placement.report import summary, write_front, write_gains
 from mainsight.placement.request import Request
 from mainsight.replay.run import warn
+from mainsight.trial import trial_solver
 from mainsight_adapters.files.more_sensors import write_more_sensors
 from mainsight_adapters.files.site import SiteConfig, load_site
 from mainsight_core.errors import Fault, InputError
