@@ -37,6 +37,7 @@ class Inputs:
         self._demand = np.full(network.junction_count, np.nan)
         self._roughness = np.full(len(network.pipes), np.nan)
         self._switches = np.flatnonzero(network.links.kind != LinkKind.CHECK_VALVE)
+        self._pumps = set(np.flatnonzero(network.links.kind == LinkKind.PUMP).tolist())
         self.commands = network.initial_commands  # as the project now has them
 
     def write(self, conditions: Conditions, demand_m3s: FloatArray) -> None:
@@ -66,15 +67,14 @@ class Inputs:
 
     def write_commands(self, commands: LinkCommands) -> None:
         links, old = self._network.links, self.commands
-        is_pump = links.kind == LinkKind.PUMP
-        by_setting = (commands.mode == Mode.REGULATING) | (is_pump & (commands.mode == Mode.OPEN))
-        changed = (commands.mode != old.mode) | (by_setting & (commands.setting != old.setting))
-        for k in self._switches[changed[self._switches]].tolist():
-            if by_setting[k]:
+        maybe = (commands.mode != old.mode) | (links.adjustable & (commands.setting != old.setting))
+        for k in self._switches[maybe[self._switches]].tolist():
+            mode = int(commands.mode[k])
+            if mode == Mode.REGULATING or (mode == Mode.OPEN and k in self._pumps):
                 setting = commands.setting[k] / links.setting_unit[k]
                 en.setlinkvalue(self._handle, k + 1, en.SETTING, float(setting))
-            else:
-                en.setlinkvalue(self._handle, k + 1, en.STATUS, float(commands.mode[k]))
+            elif mode != old.mode[k]:
+                en.setlinkvalue(self._handle, k + 1, en.STATUS, float(mode))
         self.commands = commands
 
     def write_levels(self, level_m: FloatArray) -> None:

@@ -24,6 +24,12 @@ from mainsight_core.timeline import WEEK_S
 
 # For valves that chatter: damp the steps, and let the flows settle between changes of state.
 CAUTIOUS = {en.DAMPLIMIT: 0.1, en.CHECKFREQ: 10, en.MAXCHECK: 100, en.TRIALS: 200}
+_CODES = np.arange(16)  # EPANET's, of a link's state
+_STATES = np.select(
+    [_CODES <= COMMANDED_SHUT, _CODES == ACTIVE],
+    [LinkState.CLOSED, LinkState.ACTIVE],
+    LinkState.OPEN,
+)
 _RESTARTS = 2  # of stalled pumps, since starting one can stall another
 _NEVER_S = 2**30
 _WORST_FLOW_CHANGE = 1e-3  # EPANET's usual accuracy; a last trial that moves more is no solution
@@ -240,9 +246,7 @@ class EpanetSolver:
         return self._inputs.commands
 
     def _link_states(self) -> IntArray:
-        code = self._at_links(en.PUMP_STATE)
-        state = np.where(code == ACTIVE, LinkState.ACTIVE, LinkState.OPEN)
-        return np.where(code <= COMMANDED_SHUT, LinkState.CLOSED, state)
+        return _STATES[self._at_links(en.PUMP_STATE).astype(np.int64)]
 
     def _supplied(self, is_open: BoolArray) -> BoolArray:
         key = is_open.tobytes()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from mainsight_core.arrays import FloatArray
 
@@ -29,9 +29,11 @@ def innovation_of(
     covariance: FloatArray, sensitivity: FloatArray, residual: FloatArray
 ) -> Innovation:
     expected = sensitivity @ covariance @ sensitivity.T
-    diagonal = np.diag_indices_from(expected)
-    expected[diagonal] = expected[diagonal] * (1 + _ROUNDING) + 1  # two exact meters on one pipe
-    weighting = cho_solve(cho_factor(expected, check_finite=False), sensitivity, check_finite=False)
+    diagonal = expected.ravel()[:: len(expected) + 1]
+    diagonal += _ROUNDING * diagonal + 1  # two exact meters on one pipe
+    _, weighting, failed = dposv(expected, sensitivity)
+    if failed:
+        raise np.linalg.LinAlgError("the readings' covariance is not positive definite")
     return Innovation(weighting, residual @ weighting, sensitivity.T @ weighting)
 
 

@@ -22,7 +22,7 @@ from mainsight_core.estimation.reports import (
     reports_after,
 )
 from mainsight_core.estimation.switching import open_to_doubt, otherwise, settled
-from mainsight_core.hydraulics.port import Advance, Conditions, Solver
+from mainsight_core.hydraulics.port import Advance, Conditions, Snapshot, Solver
 from mainsight_core.network.commands import LinkCommands
 from mainsight_core.network.operation import commands_after
 from mainsight_core.site import Site
@@ -37,6 +37,7 @@ class Boundary:
     reports: Reports
     doubts: Doubts
     unconfirmed: BoolArray  # (links,): nobody reports it, and no control has yet decided it
+    arrived: Snapshot | None  # the network as carried to this scan, at the forecast
 
 
 def boundary_at(
@@ -51,16 +52,16 @@ def boundary_at(
         reports, overrules = reports_after(site, no_reports(site), readings.values, 0), None
         levels = first_levels(site, time, measured)
         said = _first_commands(site, solver, time, expected, levels, reports)
-        suspects, previous = open_to_doubt(site, time), expected.commands
+        suspects, previous, arrived = open_to_doubt(site, time), expected.commands, None
     else:
         elapsed_s = round(time.timestamp()) - memory.time_s
         reports = reports_after(site, memory.reports, readings.values, elapsed_s)
         overrules = overrules_of(site, memory, reports, elapsed_s)
         advance, said = _carried(site, solver, memory, time, reports, overrules)
-        arrived = replace(
-            expected, tank_level_m=advance.tank_level_m, commands=overrules.over(said)
+        arrived = solver.solve(
+            replace(expected, tank_level_m=advance.tank_level_m, commands=overrules.over(said))
         )
-        inflow = site.network.tank_inflows(solver.solve(arrived).flow_m3s)
+        inflow = site.network.tank_inflows(arrived.flow_m3s)
         levels = carried_levels(site, memory, advance, inflow, time, measured)
         suspects, previous = memory.unconfirmed, memory.conditions.commands
 
@@ -95,7 +96,7 @@ def boundary_at(
     reports = replace(reports, said=Said(said.mode, said.setting, overruled_s, gainsaid))
     # A control that has fired on a level which may yet prove wrong has decided nothing.
     unconfirmed = undecided | (suspects & (memory is None))
-    return Boundary(levels, commands, reports, doubts, unconfirmed)
+    return Boundary(levels, commands, reports, doubts, unconfirmed, arrived)
 
 
 def _first_commands(

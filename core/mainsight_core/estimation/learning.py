@@ -1,7 +1,7 @@
 """Learns the error scales from this scan's readings beside the standing average of earlier ones.
 
 An error that lasts shows in both, and one that passes in the scan alone. So one Gaussian
-likelihood tells them apart, and each scan takes a step of Fisher scoring on it.
+likelihood tells them apart, and the scans take steps of Fisher scoring on it.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from mainsight_core.estimation.unknowns import FRESH, Source
 from mainsight_core.site import Site
 
 _MEMORY_SCANS = 32
-_CURVATURE_SCANS = 4  # it sets only the length of the steps, and is the costly part: one in so many
+_STRIDE = 3  # once that memory is full, one scan in so many takes a step, which is the costly part
 _IN_METRES = np.isin(list(Source), (Source.BOUNDARY, Source.FRESH_BOUNDARY, Source.OFFSET))
 _IN_EVERY_MODEL = np.isin(list(Source), (Source.SHARE, Source.FRESH_SHARE, Source.ROUGHNESS))
 # How far the tuning's values may be off, as the standard deviation of a logarithm. Errors in metres
@@ -55,10 +55,10 @@ def learned(
     loose = _LOOSE * np.hstack([effects.jumps, effects.passing])
     given = loose @ loose.T
     given += np.diag(effects.sigma**2 + _ROUNDING * np.diag(given))
-    return (
-        _bounded(_stepped(scales, standing, effects, given), site.estimator),
-        standing_after(standing, effects, given + effects.fresh_covariance(scales)),
-    )
+    after = replace(scales, scans=scales.scans + 1)
+    if scales.scans < _MEMORY_SCANS or scales.scans % _STRIDE == 0:
+        after = _bounded(_stepped(scales, standing, effects, given), site.estimator)
+    return after, standing_after(standing, effects, given + effects.fresh_covariance(scales))
 
 
 def _stepped(
@@ -77,14 +77,15 @@ def _stepped(
     pull = precision @ np.append(effects.innovation, standing.innovation[seen])
     slope = parts.reshape(len(parts), -1) @ (np.outer(pull, pull) - precision).ravel()
 
-    scans, information = min(scales.scans + 1, _MEMORY_SCANS), scales.information
-    stands_for = 1 if scans <= _SETTLED_SCANS else _CURVATURE_SCANS
-    if (scales.scans + 1) % stands_for == 0:
-        shares = precision @ parts
-        fisher = 2 * shares.reshape(len(parts), -1) @ shares.mT.reshape(len(parts), -1).T
-        information = information + (fisher - information) * stands_for / scans
+    shares = precision @ parts
+    fisher = 2 * shares.reshape(len(parts), -1) @ shares.mT.reshape(len(parts), -1).T
+
+    scans = min(scales.scans + 1, _MEMORY_SCANS)
+    stride = 1 if scales.scans < _MEMORY_SCANS else _STRIDE
+    information = scales.information + (fisher - scales.information) * stride / scans
     anchor = _anchor(scales.log_factor)
-    step = np.linalg.solve(information + anchor, slope - anchor @ scales.log_factor) / (scans + 2)
+    step = np.linalg.solve(information + anchor, slope - anchor @ scales.log_factor)
+    step *= stride / (scans + 2)
     if not np.isfinite(step).all():
         raise FloatingPointError("a value in the learned errors is not finite")
     step /= max(1.0, abs(step).max() / _LARGEST_STEP)

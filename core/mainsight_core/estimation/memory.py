@@ -1,6 +1,8 @@
 """What the estimator carries from one scan to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from mainsight_core.arrays import BoolArray, FloatArray, IntArray
 from mainsight_core.estimation.reports import Reports
@@ -22,3 +24,6 @@ class Memory:
     loss_sigma_m: FloatArray  # of each unknown loss
     unconfirmed: BoolArray  # (links,), as in Boundary
     rejections: IntArray  # (sensors,): for how many readings in a row each has been rejected
+    # As in HeadStart. They are empty in a state saved without them.
+    zone_gain: FloatArray = field(default_factory=lambda: np.zeros((0, 0)))
+    explained: FloatArray = field(default_factory=lambda: np.zeros(0))

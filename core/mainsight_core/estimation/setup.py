@@ -7,6 +7,7 @@ import numpy as np
 from mainsight_core.arrays import BoolArray, FloatArray, IntArray
 from mainsight_core.demand.beliefs import DemandPrior
 from mainsight_core.estimation.boundary import Boundary, boundary_at
+from mainsight_core.estimation.head_start import HeadStart, first_guess_m3s
 from mainsight_core.estimation.jumps import jumps_of, unmodelled_demand_m3s
 from mainsight_core.estimation.leaks import NO_LEAKS, Leaks
 from mainsight_core.estimation.memory import Memory
@@ -16,6 +17,7 @@ from mainsight_core.estimation.problem import Measurements, Problem
 from mainsight_core.estimation.scales import ErrorScales
 from mainsight_core.estimation.unknowns import Source, Unknowns
 from mainsight_core.hydraulics.conditions import nominal_conditions
+from mainsight_core.hydraulics.linearisation import state_vector
 from mainsight_core.hydraulics.port import Solver
 from mainsight_core.site import Site
 from mainsight_core.telemetry.measurement import sensor_places
@@ -87,6 +89,9 @@ def pose(
         _measurements(site, readings, scales.factor[Source.OFFSET], rejections, aside),
         jumps_of(site, u, forecast.mean_m3s),
     )
+    if memory and memory.zone_gain.size and boundary.arrived and site.estimator.is_least_squares:
+        last = HeadStart(memory.zone_gain, memory.explained)
+        start[u.zone] = first_guess_m3s(last, problem, state_vector(network, boundary.arrived))
     return problem, boundary, start
 
 

@@ -1,6 +1,6 @@
 """The estimates table, as CSV or Parquet. A scan is handled as whole columns, never row by row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +39,7 @@ class CsvEstimates:
     def write(self, estimate: Estimate) -> None:
         numbers = self._rows.numbers(estimate).round(DECIMALS) + 0.0  # + 0.0 drops the sign of -0
         text = pa.BufferOutputStream()
-        batch = self._rows.batch(pa.scalar(time_cell(estimate.time)), numbers)
+        batch = self._rows.batch(_texts([time_cell(estimate.time)])[0], numbers)
         pyarrow.csv.write_csv(batch, text, self._options)
         self._file.write(text.getvalue())  # in one piece, so an interruption cuts no scan in two
         self._file.flush()
@@ -73,7 +73,8 @@ class ParquetEstimates:
         )
 
     def write(self, estimate: Estimate) -> None:
-        time = pa.scalar(estimate.time, self._schema.field("time").type)
+        milliseconds = np.array([round(estimate.time.timestamp() * 1000)])
+        time = _array(self._schema.field("time").type, 1, None, milliseconds)[0]
         self._waiting.append(self._rows.batch(time, self._rows.numbers(estimate)))
         if len(self._waiting) * self._rows.count >= self._group_rows:
             self._write_group()
@@ -102,7 +103,7 @@ class _Rows:
         self.elements = [spell(name) for names in elements.values() for name in names]
         self.count = len(self.elements)
         quantities = [quantity.value for quantity, names in elements.items() for _ in names]
-        self._names = [pa.array(names).dictionary_encode() for names in (quantities, self.elements)]
+        self._names = [_texts(names).dictionary_encode() for names in (quantities, self.elements)]
         self._unit_sizes = np.repeat(
             [config.units.of(quantity).size for quantity in self._quantities],
             [len(names) for names in elements.values()],
@@ -115,7 +116,22 @@ class _Rows:
         return np.asarray(si / self._unit_sizes)
 
     def batch(self, time: pa.Scalar, numbers: FloatArray) -> pa.RecordBatch:
-        columns = [pa.array(column, mask=~np.isfinite(column)) for column in numbers]
+        known = np.packbits(np.isfinite(numbers), axis=1, bitorder="little")
+        columns = [
+            _array(pa.float64(), self.count, *both) for both in zip(known, numbers, strict=True)
+        ]
         return pa.record_batch(
             [pa.repeat(time, self.count), *self._names, *columns], ["time", *_NAMES, *_NUMBERS]
         )
+
+
+def _array(kind: pa.DataType, length: int, *buffers: object) -> pa.Array:
+    """`pa.array` would import pandas wherever that is installed, at the cost of ten scans."""
+    wrapped = [None if buffer is None else pa.py_buffer(buffer) for buffer in buffers]
+    return pa.Array.from_buffers(kind, length, wrapped)
+
+
+def _texts(texts: Sequence[str]) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return _array(pa.string(), len(encoded), None, ends, b"".join(encoded))

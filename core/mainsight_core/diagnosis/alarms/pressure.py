@@ -30,11 +30,18 @@ def pressure_findings(site: Site, pressure: Band, standing: Iterable[Alarm]) -> 
     """`standing` tells where the deadband applies."""
     priorities = {(alarm.kind, alarm.subject): alarm.priority for alarm in standing}
     gauge = Gauge("pressure", pressure, site.alarms.deadband_m, partial(_shown, site))
+    deadband, least, most = gauge.deadband, pressure.lower, pressure.upper
     for zone, nodes in consumers_by_zone(site):
+        low, high = site.alarms.limits_m(zone)
+        if (
+            len(nodes)
+            and low + deadband < least[nodes].min()
+            and most[nodes].max() < high - deadband
+        ):
+            continue
         dry = np.isnan(pressure.value[nodes])
         wet = nodes[~dry]
         lower, value, upper = pressure.lower[wet], pressure.value[wet], pressure.upper[wet]
-        low, high = site.alarms.limits_m(zone)
         sides = [
             Excess(AlarmKind.LOW_PRESSURE, zone, low, wet, low - upper, low - value, low - lower),
             Excess(
