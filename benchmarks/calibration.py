@@ -1,4 +1,4 @@
-"""`python -m benchmarks.calibration`: what calibrating does to the true errors of a twin."""
+"""`python -m benchmarks calibration`: what calibrating does to the true errors of a twin."""
 
 import sys
 from contextlib import redirect_stdout
@@ -76,7 +76,3 @@ def _tracked(path: Path, telemetry: Path, scored: list[PlantScan]) -> Row:
         row[name] = f"{np.nanmean(error) / unit:.3g}"
         row[f"{quantity.capitalize()} coverage"] = f"{held[np.isfinite(error)].mean():.2f}"
     return row
-
-
-if __name__ == "__main__":
-    typer.run(main)

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.console [MODEL]`: how fast the map is, in Chromium with no GPU.
+"""`python -m benchmarks console [MODEL]`: how fast the map is, in Chromium with no GPU.
 
 Every time ends once a pixel has been read back from the canvas, so it includes rasterising.
 """
@@ -6,10 +6,8 @@ Every time ends once a pixel has been read back from the canvas, so it includes 
 import json
 import math
 import shutil
-import sys
 from collections import defaultdict
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -17,7 +15,8 @@ import psutil
 import typer
 from playwright.sync_api import Browser, Page, sync_playwright
 
-from benchmarks.report import Row, hardware, table
+from benchmarks.process import scratch
+from benchmarks.report import Row, publish
 from benchmarks.service.answers import latency_cells
 from benchmarks.service.rig import Rig
 from benchmarks.service.running import PATIENCE_S, Service, Stores, serving
@@ -115,13 +114,5 @@ def main(
     visits: Annotated[int, typer.Option(min=1)] = 5,
 ) -> None:
     """Measure the console's first paint, and the redraws of a pan."""
-    try:
-        with TemporaryDirectory(prefix="mainsight-benchmark-") as folder:
-            tables = console_tables(model, Path(folder), visits)
-    except MainsightError as error:
-        sys.exit(f"error: {error}")
-    print(*(f"{title}:\n\n{table(rows)}" for title, rows in tables), hardware(), sep="\n\n")
-
-
-if __name__ == "__main__":
-    typer.run(main)
+    with scratch() as folder:
+        publish(*console_tables(model, folder, visits))

@@ -19,6 +19,7 @@ from mainsight_core.network.model import LinkKind, Network
 
 TOWN = "town"
 WNTR_MODELS = ("Net3", "ky4", "ky10", "Net6")
+MODEL_HELP = f"An .inp file, or one of {TOWN}, {', '.join(WNTR_MODELS)}."
 
 
 @dataclass(frozen=True)

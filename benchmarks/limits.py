@@ -1,15 +1,16 @@
-"""`python -m benchmarks.limits agreement|cost MODEL.inp`: the limit methods side by side."""
+"""`python -m benchmarks limits agreement|cost MODEL.inp`: the limit methods side by side."""
 
-import argparse
 import csv
 import os
 import sys
-import tempfile
 from pathlib import Path
+from typing import Annotated, Literal
 
 import numpy as np
+import typer
 
-from benchmarks.process import measured
+from benchmarks.equipment import find_model
+from benchmarks.process import measured, scratch
 from mainsight.commands.limits import Method
 from mainsight_adapters.epanet import read_network
 from mainsight_core.arrays import FloatArray
@@ -53,19 +54,14 @@ def cost(model: Path, out: Path, methods: list[str]) -> None:
         print(f"{method}: {cpu_s:.1f} s of processor time, {peak_mb:.0f} MB", flush=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=("agreement", "cost"))
-    parser.add_argument("model", type=Path)
-    parser.add_argument("--methods", nargs="+", choices=list(Method), default=list(Method))
-    asked = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "limits.csv")
-        if asked.what == "agreement":
-            agreement(asked.model, out)
+def main(
+    what: Literal["agreement", "cost"],
+    model: Annotated[str, typer.Argument(help="An .inp file, or a model of wntr's.")],
+    method: Annotated[list[Method] | None, typer.Option(help="To time. Default: all.")] = None,
+) -> None:
+    """Set the limit methods of one snapshot side by side."""
+    with scratch() as folder:
+        if what == "agreement":
+            agreement(find_model(model), folder / "limits.csv")
         else:
-            cost(asked.model, out, asked.methods)
-
-
-if __name__ == "__main__":
-    main()
+            cost(find_model(model), folder / "limits.csv", list(method or Method))

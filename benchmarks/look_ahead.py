@@ -1,4 +1,4 @@
-"""`python -m benchmarks.look_ahead`: levels and pressures against a plant's later truth."""
+"""`python -m benchmarks look-ahead`: levels and pressures against a plant's later truth."""
 
 import sys
 import time
@@ -13,7 +13,7 @@ import numpy as np
 import typer
 
 from benchmarks.equipment import TOWN, Counts, equip
-from benchmarks.report import Row, figure, hardware, table
+from benchmarks.report import Row, figure, publish
 from benchmarks.scores import error_ratio, score
 from mainsight.simulation.departures import PlantErrors
 from mainsight.simulation.period import start_time
@@ -23,7 +23,6 @@ from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
 from mainsight_core.arrays import FloatArray
 from mainsight_core.diagnosis.alarms.excess import consumers_by_zone
-from mainsight_core.errors import MainsightError
 from mainsight_core.lookahead.prospect import Foreseen, Prospect
 from mainsight_core.results import Band
 from mainsight_core.site import Site
@@ -129,15 +128,4 @@ def main(
     warm_up: Annotated[int, typer.Option(min=0, help="Scans before the first.")] = 96,
 ) -> None:
     """Score the look ahead against what a simulated plant goes on to do."""
-    for title, rows in look_ahead_tables(models or [TOWN, "Net3", "ky4"], seeds, starts, warm_up):
-        print(f"### {title}", table(rows), "", sep="\n\n", end="")
-    print(hardware())
-
-
-if __name__ == "__main__":
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-    app.command()(main)
-    try:
-        app(prog_name="python -m benchmarks.look_ahead")
-    except MainsightError as error:
-        sys.exit(f"error: {error}")
+    publish(*look_ahead_tables(models or [TOWN, "Net3", "ky4"], seeds, starts, warm_up))

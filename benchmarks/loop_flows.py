@@ -1,4 +1,4 @@
-"""`python -m benchmarks.loop_flows MODEL...`: the loop-flows simulator against EPANET."""
+"""`python -m benchmarks loop-flows MODEL...`: the loop-flows simulator against EPANET."""
 
 import time
 from dataclasses import replace
@@ -8,10 +8,9 @@ import numpy as np
 import typer
 
 from benchmarks.equipment import WNTR_MODELS, find_model
-from benchmarks.report import Row, hardware, table
+from benchmarks.report import Row, publish
 from mainsight_adapters.epanet import EpanetSolver, read_network
 from mainsight_adapters.epanet.ratings import read_ratings
-from mainsight_core.errors import MainsightError
 from mainsight_core.estimators.loop_flows.branches import Branches
 from mainsight_core.estimators.loop_flows.simulator import balance
 from mainsight_core.hydraulics.conditions import nominal_conditions
@@ -55,12 +54,5 @@ def main(
     models: Annotated[list[str], typer.Argument(help=f".inp files, or {', '.join(WNTR_MODELS)}.")],
     times: Annotated[int, typer.Option(min=1, max=1440, help="Solves in the day.")] = 24,
 ) -> None:
-    try:
-        print(table([compared(name, times) for name in models]), hardware(), sep="\n\n")
-    except MainsightError as error:
-        typer.echo(str(error), err=True)
-        raise typer.Exit(2) from None
-
-
-if __name__ == "__main__":
-    typer.run(main)
+    """Solve a day by loop flows, beside EPANET."""
+    publish(("Loop flows", [compared(name, times) for name in models]))

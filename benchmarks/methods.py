@@ -1,4 +1,4 @@
-"""`python -m benchmarks.methods`: one simulated twin, estimated by each method in turn."""
+"""`python -m benchmarks methods`: one simulated twin, estimated by each method in turn."""
 
 import sys
 import time
@@ -18,7 +18,7 @@ from benchmarks.report import Row, figure, hardware, table
 from benchmarks.scores import Score, score, warm_up_scans
 from benchmarks.twins import SCORED, scaled_errors
 from mainsight.simulation.period import start_time
-from mainsight.simulation.plant import run_plant
+from mainsight.simulation.plant import PlantScan, run_plant
 from mainsight.simulation.recorder import record
 from mainsight.simulation.truth import true_quantities
 from mainsight.tracker import Tracker
@@ -26,7 +26,7 @@ from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
 from mainsight_adapters.files.telemetry import scans_from_files
 from mainsight_core.arrays import FloatArray
-from mainsight_core.errors import Fault, InputError, MainsightError
+from mainsight_core.errors import Fault, InputError
 from mainsight_core.results import Band, Estimate, Quantity, ScanStatus
 from mainsight_core.telemetry.readings import ScanReadings
 
@@ -51,6 +51,7 @@ class Twin:
     path: Path  # of its site.toml, which names no method
     readings: Sequence[ScanReadings]
     truths: Sequence[Mapping[Quantity, FloatArray]]
+    scans: Sequence[PlantScan]
 
 
 def twin_of(model: str, folder: Path, scans: int, seed: int) -> Twin:
@@ -62,7 +63,7 @@ def twin_of(model: str, folder: Path, scans: int, seed: int) -> Twin:
         made = list(islice(plant, scans))
     record(config, made, telemetry)
     truths = [true_quantities(site, scan.truth) for scan in made]
-    return Twin(config.path, list(scans_from_files(config, [telemetry])), truths)
+    return Twin(config.path, list(scans_from_files(config, [telemetry])), truths, made)
 
 
 def row_of(twin: Twin, name: str) -> Row:
@@ -139,13 +140,3 @@ def main(
     if not done:
         raise InputError(Fault("none of these methods can serve this model", model))
     print(table(done), hardware(), sep="\n\n")
-
-
-if __name__ == "__main__":
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-    app.command()(main)
-    try:
-        app(prog_name="python -m benchmarks.methods")
-    except MainsightError as error:
-        print(*(f"error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.mqtt URL`: how fast `mainsight serve` stores JSON from a broker.
+"""`python -m benchmarks mqtt URL`: how fast `mainsight serve` stores JSON from a broker.
 
 The broker must be one for trials, open to anyone, with room in its queue for all the messages.
 """
@@ -11,8 +11,6 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import typer
-
 from benchmarks.report import Row, hardware, table
 from benchmarks.service.rig import Rig
 from benchmarks.service.running import Stores, serving, wait_until
@@ -22,6 +20,7 @@ from mainsight_adapters.mqtt.settings import MqttSettings
 
 
 def main(url: str, model: str = "Net3", readings: int = 20_000) -> None:
+    """Store JSON from a trial broker, while scans compute."""
     rows = []
     for in_a_message in (1, 100):
         with TemporaryDirectory(prefix="mainsight-benchmark-") as folder:
@@ -59,7 +58,3 @@ async def _publish(broker: Broker, client_id: str, topic: str, messages: list[by
             for message in messages[start : start + 100]:
                 link.publish(topic, message, qos=1)
             await link.delivered()
-
-
-if __name__ == "__main__":
-    typer.run(main)

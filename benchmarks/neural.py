@@ -1,4 +1,4 @@
-"""`python -m benchmarks.neural`: what the recurrent network costs as the water network grows."""
+"""`python -m benchmarks neural`: what the recurrent network costs as the water network grows."""
 
 import sys
 import time
@@ -14,7 +14,6 @@ from benchmarks.methods import Twin, twin_of
 from benchmarks.report import Row, hardware, table
 from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
-from mainsight_core.errors import MainsightError
 from mainsight_core.estimators.neural.tuning import Criterion, NeuralTuning
 from mainsight_core.results import ScanStatus
 from mainsight_core.scan import Scanner, ScanState
@@ -62,11 +61,3 @@ def main(
                 rows[-1][name] = seconds_a_scan(twin, name)
                 print(f"{model}, {name}: {rows[-1][name]}", file=sys.stderr)
     print(table(rows), hardware(), sep="\n\n")
-
-
-if __name__ == "__main__":
-    try:
-        typer.run(main)
-    except MainsightError as error:
-        print(error, file=sys.stderr)
-        sys.exit(2)

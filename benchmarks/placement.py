@@ -1,6 +1,6 @@
 """What `mainsight place` costs, and how its choice does against random ones on a simulated plant.
 
-python -m benchmarks.placement SITE.toml [--meters 19] [--random 10] [--plants 3]
+python -m benchmarks placement SITE.toml [--meters 19] [--random 10] [--plants 3]
 """
 
 import sys
@@ -88,6 +88,7 @@ def main(
     plants: int = 3,
     candidates: int = PlacementTuning().candidates,
 ) -> None:
+    """Place meters on a site, and score them beside random sets."""
     import resource  # not on Windows, where the functions above still serve
 
     request = Request(meters, tuning=PlacementTuning(candidates=candidates))
@@ -117,7 +118,3 @@ def main(
             {"": "Random sets beaten"} | dict(zip(outcome.labels, beaten, strict=True)),
         ]
     print(table(rows), hardware(), sep="\n\n")
-
-
-if __name__ == "__main__":
-    typer.run(main)

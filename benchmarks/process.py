@@ -3,9 +3,11 @@
 import json
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from mainsight_core.errors import MainsightError
 
@@ -44,3 +46,9 @@ def measured(command: Sequence[str]) -> Cost:
 def replay(site: Path, telemetry: Path, out: Path, file_format: str = "parquet") -> Cost:
     arguments = ["replay", str(site), str(telemetry), "--out", str(out), "--format", file_format]
     return measured([sys.executable, "-m", "mainsight", *arguments])
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with TemporaryDirectory(prefix="mainsight-benchmark-") as folder:
+        yield Path(folder)

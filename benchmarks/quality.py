@@ -1,6 +1,5 @@
-"""Chlorine and age against EPANET: `python -m benchmarks.quality Net3.inp`."""
+"""Chlorine and age against EPANET: `python -m benchmarks quality`."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -23,6 +22,7 @@ from benchmarks.epanet_quality import (
     telemetry,
     tracked_alike,
 )
+from benchmarks.equipment import find_model
 from benchmarks.report import Row, table
 from mainsight.tracker import Tracker
 from mainsight_adapters.epanet.project import Project
@@ -35,7 +35,9 @@ _DAY_SCANS = 86_400 // SCAN_S
 _DAYS, _TIMED_EVERY = 7, 32
 
 
-def main(model: Path) -> None:
+def main() -> None:
+    """Carry chlorine and age through Net3, beside EPANET."""
+    model = find_model("Net3")
     with TemporaryDirectory() as folder:
         config = load_site(net3_site(model, Path(folder)))
         run = config.model_path, config.site.network, 24 * _DAYS
@@ -121,9 +123,3 @@ def _reruns(project: Project, members: int) -> float:
         en.closeQ(handle)
         en.closeH(handle)
     return process_time() - start
-
-
-if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    main(Path(sys.argv[1]))

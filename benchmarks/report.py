@@ -23,6 +23,10 @@ def table(rows: Sequence[Row]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
+def publish(*tables: tuple[str, Sequence[Row]]) -> None:
+    print(*(f"{title}:\n\n{table(rows)}" for title, rows in tables), hardware(), sep="\n\n")
+
+
 def figure(value: float, form: str) -> str:
     return "n/a" if math.isnan(value) else format(value, form)
 

@@ -1,18 +1,17 @@
-"""The store alone, with no HTTP and no estimator: `python -m benchmarks.store DIR [URL]`.
-
-It fills an empty SQLite database in DIR, or the empty Postgres one at URL, with about 1.5 GB.
-"""
+"""The store alone, with no HTTP and no estimator."""
 
 import asyncio
-import sys
 from collections.abc import Awaitable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
 from time import perf_counter
+from typing import Annotated
 
 import numpy as np
+import typer
 
+from benchmarks.process import scratch
 from mainsight_adapters.sql.opening import open_database
 from mainsight_adapters.sql.site_store import SiteStores, enter_site
 from mainsight_core.history import Layout
@@ -25,6 +24,12 @@ _BATCHES = 300
 _TAGS = tuple(f"tag{i}" for i in range(1000))
 # The size of EPANET's Net6.
 _SIZES = {Quantity.HEAD: 3356, Quantity.PRESSURE: 3356, Quantity.FLOW: 3892, Quantity.DEMAND: 3323}
+
+
+def main(url: Annotated[str | None, typer.Argument(help="Of an empty Postgres.")] = None) -> None:
+    """Fill an empty store with about 1.5 GB, and time its writes, reads and pruning."""
+    with scratch() as folder:
+        asyncio.run(measure(folder, url))
 
 
 async def measure(data: Path, url: str | None) -> None:
@@ -63,9 +68,3 @@ async def _time(work: Awaitable[object]) -> float:
 
 def _say(what: str, seconds: list[float]) -> None:
     print(f"{what}: median {median(seconds) * 1000:.0f} ms, slowest {max(seconds) * 1000:.0f} ms")
-
-
-if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
-        raise SystemExit(__doc__)
-    asyncio.run(measure(Path(sys.argv[1]), sys.argv[2] if sys.argv[2:] else None))

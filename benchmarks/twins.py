@@ -21,7 +21,7 @@ from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
 from mainsight_core.diagnosis.alarms.alarm import AlarmKind
 from mainsight_core.errors import Fault, InputError
-from mainsight_core.hydraulics.port import LinkState, Snapshot, Solver
+from mainsight_core.hydraulics.port import Conditions, LinkState, Snapshot, Solver
 from mainsight_core.network.commands import Mode
 from mainsight_core.network.model import LinkKind
 from mainsight_core.network.operation import with_mode
@@ -90,19 +90,24 @@ def false_alarm_cells(kinds: Counter[str], scans: int, sensors: int) -> Row:
 
 def mass_balance(site: Site, solver: Solver, scan: PlantScan) -> Snapshot:
     """The model as it is, given the true tank levels, link states and total demand."""
-    network, true = site.network, scan.truth.conditions
-    demand_m3s = network.demand_at(site.timeline.model_seconds(scan.time))
+    modelled, true = as_modelled(site, scan), scan.truth.conditions
+    demand_m3s = modelled.demand_m3s.copy()
     drawn = demand_m3s > 0
     if drawn.any():
         demand_m3s[drawn] *= true.demand_m3s[drawn].sum() / demand_m3s[drawn].sum()
+    return solver.solve(replace(modelled, demand_m3s=demand_m3s))
+
+
+def as_modelled(site: Site, scan: PlantScan) -> Conditions:
+    """The model's demands and roughness, with the true tank levels and link states."""
+    network, true = site.network, scan.truth.conditions
+    demand_m3s = network.demand_at(site.timeline.model_seconds(scan.time))
     shut = (scan.truth.link_state == LinkState.CLOSED) & (
         network.links.kind != LinkKind.CHECK_VALVE
     )
     commands = with_mode(true.commands, tuple(np.flatnonzero(shut)), Mode.CLOSED)
     roughness = network.links.roughness[network.pipes]
-    return solver.solve(
-        replace(true, demand_m3s=demand_m3s, roughness=roughness, commands=commands)
-    )
+    return replace(true, demand_m3s=demand_m3s, roughness=roughness, commands=commands)
 
 
 def run_twin(path: Path, count: int, errors: PlantErrors, seed: int) -> tuple[Row, Row, Row]:

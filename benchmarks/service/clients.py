@@ -13,7 +13,7 @@ from benchmarks.report import Row
 from benchmarks.service.running import PATIENCE_S, Service
 from mainsight_core.errors import MainsightError
 
-_ESTIMATE = re.compile(r'\{"type":"estimate","site":"[^"]*","time":"([^"]+)"')
+_ESTIMATE = re.compile(r'\{"type":"estimate","site":"[^"]*","time":"([^"]+)","status":"(\w+)"')
 
 
 async def live_clients(service: Service, clients: int, scans: int) -> Row:
@@ -22,12 +22,12 @@ async def live_clients(service: Service, clients: int, scans: int) -> Row:
     firsts, lasts, received = [], [], 0
     try:
         async with AsyncExitStack() as stack:
-            sockets = [await stack.enter_async_context(_join(service)) for _ in range(clients)]
+            sockets = [await stack.enter_async_context(join(service)) for _ in range(clients)]
             for scan in range(1, scans + 1):
                 body, began = service.rig.body([scan]), time.perf_counter()
                 async with asyncio.timeout(PATIENCE_S):
                     await asyncio.to_thread(service.post, body)
-                    arrivals = await asyncio.gather(*(_arrival(service, s, scan) for s in sockets))
+                    arrivals = await asyncio.gather(*(arrival(service, s, scan) for s in sockets))
                 received += len(arrivals)
                 firsts.append(min(arrivals) - began)
                 lasts.append(max(arrivals) - began)
@@ -44,15 +44,17 @@ async def live_clients(service: Service, clients: int, scans: int) -> Row:
     }
 
 
-def _join(service: Service) -> connect:
+def join(service: Service) -> connect:
     headers = service.authorization
     return connect(service.live_url, additional_headers=headers, max_size=None, proxy=None)
 
 
-async def _arrival(service: Service, socket: ClientConnection, scan: int) -> float:
+async def arrival(service: Service, socket: ClientConnection, scan: int) -> float:
     """Only a message's head is parsed, since all the clients share this one process."""
     while not (head := _ESTIMATE.match(await socket.recv(decode=True))):
         pass
     if service.rig.scan_at(head[1]) != scan:
         raise MainsightError(f"a live client got the scan at {head[1]} out of turn")
+    if head[2] == "failed":
+        raise MainsightError(f"the scan at {head[1]} failed")
     return time.perf_counter()

@@ -37,6 +37,13 @@ class Rig:
     def nodes(self) -> str:
         return f"{len(self.site.network.nodes.ids):,}"
 
+    def copy(self, number: int) -> tuple[str, Path]:
+        """The name and the file of another site like this one, which takes the same readings."""
+        name, path = f"{self.site.name}-{number}", self.config.path.with_stem(f"site-{number}")
+        text = self.config.path.read_text(encoding="utf-8")
+        path.write_text(text.replace(self.site.name, name, 1), encoding="utf-8")
+        return name, path
+
     def time(self, scan: int) -> datetime:
         return self._day[0].time + scan * self.site.timeline.step
 

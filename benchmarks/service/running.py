@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection
+from pathlib import Path
 from typing import Any
 
 from benchmarks.service.rig import Rig
@@ -38,13 +39,17 @@ def wait_until(holds: Callable[[], object], what: str) -> None:
 
 
 class Service:
-    def __init__(self, rig: Rig, pid: int, port: int, token: str) -> None:
-        self.rig, self.pid = rig, pid
+    def __init__(self, rig: Rig, pid: int, port: int, token: str, site: str = "") -> None:
+        self.rig, self.pid, self._port, self._token = rig, pid, port, token
         self.authorization = {"Authorization": f"Bearer {token}"}
-        self._site = f"/v1/sites/{rig.site.name}"
+        self._site = f"/v1/sites/{site or rig.site.name}"
         self.live_url = f"ws://127.0.0.1:{port}{self._site}/live"
         self._http = HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)
         self._used = time.monotonic()
+
+    def of_site(self, name: str) -> "Service":
+        """A client of another of the service's sites."""
+        return Service(self.rig, self.pid, self._port, self._token, name)
 
     def fetch(self, route: str, body: bytes | None = None) -> tuple[bytes, float]:
         """The answer, and the seconds from the request's first byte to the answer's last."""
@@ -76,7 +81,7 @@ class Service:
 
 
 @contextmanager
-def serving(rig: Rig, stores: Stores) -> Iterator[Service]:
+def serving(rig: Rig, stores: Stores, *more_sites: Path) -> Iterator[Service]:
     """With a token, and otherwise default settings."""
     token, log = secrets.token_urlsafe(32), rig.folder / "service.log"
     environment = {k: v for k, v in os.environ.items() if not k.startswith("MAINSIGHT_")} | {
@@ -85,7 +90,8 @@ def serving(rig: Rig, stores: Stores) -> Iterator[Service]:
         "MAINSIGHT_DATABASE": stores.database or "",
         "MAINSIGHT_REDIS": stores.redis or "",
     }
-    arguments = ["serve", str(rig.config.path), "--port", "0", "--data", str(rig.folder / "data")]
+    sites = map(str, (rig.config.path, *more_sites))
+    arguments = ["serve", *sites, "--port", "0", "--data", str(rig.folder / "data")]
     with log.open("wb") as file:
         process = subprocess.Popen(
             [sys.executable, "-m", "mainsight", *arguments],
