@@ -6,6 +6,7 @@ import pytest
 
 from mainsight.tracker import Tracker
 from mainsight_adapters.files.site import load_site
+from mainsight_core.lookahead import plan
 from mainsight_core.lookahead.prospect import Foreseen
 from mainsight_core.results import Quantity
 from mainsight_core.telemetry.gather import gather
@@ -25,7 +26,8 @@ def after_one_scan(path, values):
     return prospect, band, estimate.quantities[Quantity.FLOW].value[pump]
 
 
-def test_a_meter_narrows_the_interval_only_while_it_reports(tmp_path):
+def test_a_meter_narrows_the_interval_only_while_it_reports(tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "_EFFORT", ((1000, 900, 80),))  # eight pairs give a rough width
     path = write_site(tmp_path)
     _, (_, metered), _ = after_one_scan(path, AT_REST)
     _, (_, silent), _ = after_one_scan(path, {"TANK": 120.0, "RUNNING": 1})
