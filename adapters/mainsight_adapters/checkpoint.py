@@ -18,6 +18,7 @@ from mainsight_core.scan import ScanState
 from mainsight_core.site import Site
 
 FORMAT = 2
+_DRAWS_UNSET = 200  # what saved states have in their digest for a site that does not set them
 _KINDS = {name: get_args(hint)[0] for name, hint in get_type_hints(ScanState).items()}
 
 
@@ -43,7 +44,7 @@ class Checkpoints:
             ),
             "scales": (_digest(model), "the model's errors are learned"),
             "memory": (
-                _digest(model, zones, sensors, *links, site.limits.samples),
+                _digest(model, zones, sensors, *links, site.limits.draws or _DRAWS_UNSET),
                 "tank levels and link states start",
             ),
             "standing": (_digest(model, zones, sensors, sigmas), "the readings are averaged"),

@@ -108,6 +108,7 @@ def carried_levels(
     mean = (advance.tank_level_m + missed_m).clip(tanks.min_level_m, tanks.max_level_m)
     fresh = np.sqrt(missed_m**2 + (_SHAPE_ERROR * (mean - before_m)) ** 2 + _LEAST_ERROR_M**2)
     errors = memory.level_errors_m + memory.inflow_errors_m3s * rise_per_flow[:, None]
+    errors = errors[:, np.arange(site.limits.samples) % errors.shape[1]]  # the count can change
     errors += fresh[:, None] * _draws(site, time)
     widest = _UNKNOWN * tanks.range_m + _LEAST_ERROR_M
     errors *= np.minimum(1, widest / np.sqrt(np.mean(errors**2, axis=1)))[:, None]
