@@ -77,8 +77,7 @@ def _stepped(
     pull = precision @ np.append(effects.innovation, standing.innovation[seen])
     slope = parts.reshape(len(parts), -1) @ (np.outer(pull, pull) - precision).ravel()
 
-    shares = precision @ parts
-    fisher = 2 * shares.reshape(len(parts), -1) @ shares.mT.reshape(len(parts), -1).T
+    fisher = _fisher(precision, parts)
 
     scans = min(scales.scans + 1, _MEMORY_SCANS)
     stride = 1 if scales.scans < _MEMORY_SCANS else _STRIDE
@@ -90,6 +89,15 @@ def _stepped(
         raise FloatingPointError("a value in the learned errors is not finite")
     step /= max(1.0, abs(step).max() / _LARGEST_STEP)
     return ErrorScales(scales.log_factor + step, information, scales.scans + 1)
+
+
+def _fisher(precision: FloatArray, parts: FloatArray) -> FloatArray:
+    """Twice the trace of each product of two parts' shares. A site lacks many of the sources."""
+    present = np.flatnonzero(parts.diagonal(axis1=1, axis2=2).any(axis=1))
+    shares, fisher = precision @ parts[present], np.zeros((len(parts), len(parts)))
+    traces = shares.reshape(len(present), -1) @ shares.mT.reshape(len(present), -1).T
+    fisher[np.ix_(present, present)] = 2 * traces
+    return fisher
 
 
 def _anchor(log_factor: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """One scan's weighted least-squares problem, and its value and slope at a point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,16 @@ class Tangent:
     linearisation: Linearisation
     jacobian: FloatArray  # (unknowns, measurements): the transpose of the textbook's H
     by_outflow: FloatArray  # (junctions, measurements): per m3/s more leaving each junction
+    # A scan asks again for the same step, and a pass over a city's Jacobian costs a whole solve.
+    _last: list[FloatArray] = field(default_factory=list, init=False, repr=False)
+
+    def at_readings(self, step: FloatArray) -> FloatArray:
+        """What one small step does to each reading."""
+        if not (self._last and np.array_equal(step, self._last[0])):
+            few = self.parameters.unknowns.jumping.stop
+            rows = slice(None if step[few:].any() else few)
+            self._last[:] = step, step[rows] @ self.jacobian[rows]
+        return self._last[1]
 
     def change(self, steps: FloatArray) -> Change:
         """What (unknowns, columns) small steps do to the conditions."""
@@ -94,7 +104,7 @@ class Problem:
 
     def innovations(self, tangent: Tangent, point: Point) -> FloatArray:
         """What the residuals would be at the prior's mean, were the network linear."""
-        return self.residuals(point) + (point.values - self.prior.mean) @ tangent.jacobian
+        return self.residuals(point) + tangent.at_readings(point.values - self.prior.mean)
 
     def cost(self, values: FloatArray, residuals: FloatArray, used: BoolArray) -> float:
         """The weighted sum of squares; infinite if a reading in use has lost its supply."""

@@ -96,9 +96,13 @@ class _Edges:
 
     def between(self, one: IntArray, other: IntArray) -> IntArray:
         keys = np.minimum(one, other) * self._base + np.maximum(one, other)
-        self.keys = np.append(self.keys, np.setdiff1d(keys, self.keys))
-        by_key = np.argsort(self.keys)
-        return np.asarray(by_key[np.searchsorted(self.keys, keys, sorter=by_key)])
+        known = len(self.keys)
+        found, first, which = np.unique(
+            np.append(self.keys, keys), return_index=True, return_inverse=True
+        )
+        new = first >= known
+        self.keys = np.append(self.keys, found[new])
+        return np.where(new, known + np.cumsum(new) - 1, first)[which[known:]]
 
 
 def _independent(ends: IntArray, free: BoolArray) -> IntArray:
