@@ -3,9 +3,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from benchmarks.__main__ import app
 from benchmarks.equipment import Counts, equip
 from benchmarks.forecasts import zone_inflows
 from benchmarks.twins import mass_balance, scaled_errors
@@ -15,6 +13,7 @@ from mainsight.simulation.recorder import record
 from mainsight_adapters.epanet import EpanetSolver
 from mainsight_adapters.files.site import load_site
 from mainsight_core.errors import InputError
+from tests.benchmarks.printed import benchmark
 from tests.models import wntr_model
 from tests.service.simulation.small_site import small_site
 
@@ -34,18 +33,6 @@ Pattern Timestep 6:00
 [OPTIONS]
 Units LPS
 """
-
-
-def benchmark(*arguments):
-    """The rows of each table that it prints."""
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.stdout.splitlines()[-1].startswith("Hardware: ")
-    tables = []
-    for block in result.stdout.split("\n\n"):
-        if block.startswith("|"):
-            header, _, *rows = (line[2:-2].split(" | ") for line in block.splitlines())
-            tables.append([dict(zip(header, row, strict=True)) for row in rows])
-    return tables
 
 
 def districts(folder, sensors="in,flow,RA,L/s,0.05\nback,flow,BA,L/s,0.05"):
