@@ -16,6 +16,7 @@ from rich.console import Console
 from rich.progress import track
 from threadpoolctl import ThreadpoolController
 
+from mainsight.processes.child import end_with_parent
 from mainsight_core.errors import Fault, InputError, MainsightError
 
 Item = TypeVar("Item")
@@ -114,13 +115,7 @@ class _Cores:
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    end_with_parent()
 
 
 def _cluster(stack: ExitStack, address: str) -> _Map:

@@ -95,13 +95,6 @@ class NumberedNames:
         return groups
 
 
-def some_of(names: Iterable[str], most: int = 8) -> str:
-    """A list short enough to read: "a, b and 12 more"."""
-    listed = list(names)
-    shown = ", ".join(listed[:most])
-    return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
-
-
 def _skeleton(name: str) -> str:
     return re.sub(r"[^\0-\x7f]+", "?", name)
 

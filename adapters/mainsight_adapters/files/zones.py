@@ -7,10 +7,10 @@ import numpy as np
 from mainsight_adapters.files.columns import Columns
 from mainsight_adapters.files.elements import Elements
 from mainsight_adapters.files.findings import Findings
-from mainsight_adapters.files.names import some_of
 from mainsight_core.network.model import Network
 from mainsight_core.network.zones import Zones
 from mainsight_core.network.zoning import extend_zones
+from mainsight_core.wording import some_of
 
 ZONE_COLUMNS = Columns(("node", "zone"))
 

@@ -18,6 +18,7 @@ from mainsight_adapters.opcua.settings import OpcUaSettings
 from mainsight_adapters.opcua.subscription import Subscription
 from mainsight_core.site import Site
 from mainsight_core.telemetry.gather import LONGEST_GAP_RUN
+from mainsight_core.wording import some_of
 
 MOST_WAITING = 1_000_000  # readings in memory
 RETRY_MISSING_S = 5.0
@@ -238,12 +239,7 @@ class Session:
             (sorted(backfill.cut_short), "the gap is longer than backfill_days"),
         ):
             if tags:
-                _log.warning("%s: readings of %s may be lost: %s", name, some_of(tags), why)
-
-
-def some_of(names: Sequence[str], most: int = 5) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+                _log.warning("%s: readings of %s may be lost: %s", name, some_of(tags, 5), why)
 
 
 def _now() -> datetime:

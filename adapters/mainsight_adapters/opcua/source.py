@@ -14,10 +14,11 @@ from mainsight_adapters.opcua.errors import explain, is_foreseen
 from mainsight_adapters.opcua.outbox import Outbox
 from mainsight_adapters.opcua.security import load_credentials
 from mainsight_adapters.opcua.sequencer import Sequencer
-from mainsight_adapters.opcua.session import MOST_WAITING, Link, Session, some_of
+from mainsight_adapters.opcua.session import MOST_WAITING, Link, Session
 from mainsight_adapters.opcua.settings import OpcUaSettings
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.telemetry.source import Sink, Source, SourceStatus
+from mainsight_core.wording import some_of
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 10.0
 _STEADY_S = 10.0  # a connection that lasts this long starts the back-off afresh
@@ -73,7 +74,7 @@ class _OpcUaSource:
             troubles = [f"{self._settings.url}: {self._failure or 'not connected yet'}"]
         if missing:
             named = [f"{tag} ({why})" for tag, why in missing.items()]
-            troubles.append(f"no value for {some_of(named)}")
+            troubles.append(f"no value for {some_of(named, 5)}")
         if link is not None and link.outbox.trouble:
             troubles.append(link.outbox.trouble)
         return SourceStatus(

@@ -13,7 +13,6 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from mainsight_adapters.files.cells import time_cell
-from mainsight_adapters.files.names import some_of
 from mainsight_adapters.sql.migrating import known_revision
 from mainsight_adapters.sql.opening import open_database
 from mainsight_adapters.sql.readings import FIRST, LAST, readings_between
@@ -22,6 +21,7 @@ from mainsight_core.errors import Fault, InputError
 from mainsight_core.site import Site
 from mainsight_core.telemetry.gather import LONGEST_GAP_RUN, gather
 from mainsight_core.telemetry.readings import Reading, ScanReadings
+from mainsight_core.wording import some_of
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from mainsight_core.site import Site
 from mainsight_core.telemetry.measurement import true_values
 from mainsight_core.telemetry.readings import ScanReadings
 from mainsight_core.telemetry.sensors import Sensor, SensorKind
+from mainsight_core.wording import some_of
 
 _REPORTS = (SensorKind.STATUS, SensorKind.SETTING)
 _MANY_REJECTED = 0.1  # of the readings; fewer leave enough others to outvote them
@@ -82,7 +83,8 @@ def misgivings(
     fresh = (fit.system.problem.measurements.rejections[~fit.system.used] < _STANDING).any()
     many = len(rejected) >= _MANY_REJECTED * (len(meters) - silent)
     if rejected and (fresh or many or any(sensor.kind in _REPORTS for sensor in rejected)):
-        reasons.append(f"readings rejected: {_some([sensor.tag for sensor in rejected])}")
+        tags = (sensor.tag for sensor in rejected)
+        reasons.append(f"readings rejected: {some_of(tags, _MOST_NAMED)}")
     if not test.passed:
         reasons.append(
             f"the readings fit the model poorly (chi-square {test.value:.0f} on {test.degrees}), "
@@ -92,7 +94,7 @@ def misgivings(
         reasons.append("the estimator did not converge")
     drawing = np.flatnonzero(fit.point.snapshot.consumption_m3s > 1e-9)
     if dry := [site.network.nodes.ids[i] for i in drawing[pressure.upper[drawing] < 0]]:
-        reasons.append(f"demand is met only at negative pressure: {_some(dry)}")
+        reasons.append(f"demand is met only at negative pressure: {some_of(dry, _MOST_NAMED)}")
     return reasons
 
 
@@ -121,8 +123,3 @@ def _why_overruled(site: Site, sensor: Sensor, value: float, commands: LinkComma
 def _on_check_valve(site: Site, sensor: Sensor) -> bool:
     """Only the water opens and shuts a check valve, so its status can be compared but not set."""
     return bool(site.network.links.kind[sensor.index] == LinkKind.CHECK_VALVE)
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

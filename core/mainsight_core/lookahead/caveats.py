@@ -15,6 +15,7 @@ from mainsight_core.lookahead.outset import Outset
 from mainsight_core.lookahead.prospect import Foreseen
 from mainsight_core.lookahead.track import Track
 from mainsight_core.network.model import LinkKind
+from mainsight_core.wording import some_of
 
 _MOST_NAMED = 5
 _DELIVERED = 0.99
@@ -104,5 +105,4 @@ def _fire(outset: Outset, central: Track, column: int, change: Change) -> Iterat
 
 def _named(outset: Outset, links: BoolArray) -> str:
     names = [outset.site.network.links.ids[k] for k in np.flatnonzero(links)]
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    return some_of(names, _MOST_NAMED)

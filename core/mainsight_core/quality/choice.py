@@ -12,8 +12,7 @@ from mainsight_core.quality.chemistry import Chemistry, Dosing, Source
 from mainsight_core.quality.tuning import QualityTuning
 from mainsight_core.telemetry.sensors import Sensor, SensorKind
 from mainsight_core.timeline import DAY_S
-
-_MOST_NAMED = 8
+from mainsight_core.wording import some_of
 
 
 def chemistry_of(network: Network, modelled: Chemistry, tuning: QualityTuning) -> Chemistry:
@@ -72,10 +71,9 @@ def objections(
         if isnan(source.strength) and node not in measured
     ]
     if unknown:
-        more = f" and {len(unknown) - _MOST_NAMED} more" if len(unknown) > _MOST_NAMED else ""
         cause = (
             f"nothing gives the chlorine of the water that enters at "
-            f"{', '.join(unknown[:_MOST_NAMED])}{more}; put a chlorine sensor there, "
+            f"{some_of(unknown)}; put a chlorine sensor there, "
             "or set source_mg_l or sources under [quality] (0 for raw water)"
         )
         yield "chlorine", cause

@@ -1,7 +1,7 @@
 """The next 24 hours."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -9,16 +9,15 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from mainsight.api.estimates import Elements, staleness_of
 from mainsight.api.forecast_bodies import ForecastEvent, Outlook, steps_of
+from mainsight.api.queries import check_named
 from mainsight.api.refusals import refusals_of
 from mainsight.api.scan_lookup import refuse_absent
 from mainsight.api.served import Served, ServedSite
 from mainsight.lookahead.queue import Unavailable
-from mainsight_adapters.files.names import Names
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.history import StoredEstimate
 from mainsight_core.lookahead.prospect import HEADLINES, Course, Foreseen, Prospect, elements_of
 from mainsight_core.results import Estimate, Quantity, ScanStatus
-from mainsight_core.site import Site
 
 _HELP = f"Any of {', '.join(Foreseen)}. May be repeated."
 
@@ -36,7 +35,8 @@ async def get_forecast(
     site, only = served.config.site, set(filter(None, element or ()))
     asked = [_foreseen(name) for name in quantity or () if name]
     names = {q: elements_of(site, q) for q in asked or (Foreseen if only else HEADLINES)}
-    _check_elements(site, only, names)
+    if only:
+        check_named(sorted(only), names, Foreseen, partial(elements_of, site))
     stored = await latest_scan(served)
     try:
         prospect = await _prospect(served, stored.estimate)
@@ -105,13 +105,3 @@ def _foreseen(name: str) -> Foreseen:
     except ValueError:
         cause = f"there is no forecast of {name!r}; choose from {', '.join(Foreseen)}"
         raise InputError(Fault(cause)) from None
-
-
-def _check_elements(site: Site, only: set[str], names: Mapping[Foreseen, Sequence[str]]) -> None:
-    known = dict.fromkeys(name for elements in names.values() for name in elements) if only else {}
-    for element in sorted(only - known.keys()):
-        if others := [q for q in Foreseen if element in elements_of(site, q)]:
-            cause = f"{element!r} has no {' or '.join(names)}; it has {', '.join(others)}"
-        else:
-            cause = f"unknown element {element!r}{Names(known).hint(element)}"
-        raise InputError(Fault(cause))

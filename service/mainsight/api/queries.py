@@ -1,9 +1,9 @@
 """Query parameters, and refusals that name the cause."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import Depends, Query
 from starlette.requests import HTTPConnection
@@ -16,6 +16,8 @@ from mainsight_core.history import Layout
 from mainsight_core.results import Quantity
 
 TIME_HELP = "ISO 8601. With no offset, it is in the site's time zone."
+
+_Kind = TypeVar("_Kind", bound=str)
 
 # In a URL a bare + means a space.
 _OFFSET_WITHOUT_PLUS = re.compile(r"(.{8,10}[T ]\d[\d:.,]+) (\d\d(?::?\d\d)?)")
@@ -104,11 +106,22 @@ def check_elements(
     def names(quantity: Quantity) -> list[str]:
         return [name for layout in layouts for name in layout.elements.get(quantity, ())]
 
-    known = dict.fromkeys(name for quantity in quantities for name in names(quantity))
+    check_named(elements, quantities, Quantity, names)
+
+
+def check_named(
+    elements: Iterable[str],
+    asked: Collection[_Kind],
+    every: Iterable[_Kind],
+    names: Callable[[_Kind], Sequence[str]],
+) -> None:
+    """Refuse an element that has none of the `asked` quantities, and say which others it has."""
+    known = dict.fromkeys(name for quantity in asked for name in names(quantity))
     for element in elements:
         if element in known:
             continue
-        if others := [quantity for quantity in Quantity if element in names(quantity)]:
-            asked = " or ".join(quantities)
-            raise InputError(Fault(f"{element!r} has no {asked}; it has {', '.join(others)}"))
-        raise InputError(Fault(f"unknown element {element!r}{Names(known).hint(element)}"))
+        if others := [quantity for quantity in every if element in names(quantity)]:
+            cause = f"{element!r} has no {' or '.join(asked)}; it has {', '.join(others)}"
+        else:
+            cause = f"unknown element {element!r}{Names(known).hint(element)}"
+        raise InputError(Fault(cause))

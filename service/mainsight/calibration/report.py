@@ -18,6 +18,7 @@ from mainsight_core.calibration.lasting import Group
 from mainsight_core.calibration.samples import Sample, Selection
 from mainsight_core.results import Quantity
 from mainsight_core.telemetry.sensors import SensorKind
+from mainsight_core.wording import some_of
 
 _MARGIN, _WIDTH = 10, 100
 _SHOWN = 5
@@ -183,10 +184,9 @@ class Report:
         scatter = np.sqrt(found.noise.sensor_factor)
         worst = [s for s in np.argsort(-scatter).tolist() if scatter[s] > _STRAINED]
         if worst:
-            named = ", ".join(f"{self._tag(s)} ({scatter[s]:.0f} times)" for s in worst[:_SHOWN])
-            more = f" and {len(worst) - _SHOWN} more" * (len(worst) > _SHOWN)
+            named = some_of((f"{self._tag(s)} ({scatter[s]:.0f} times)" for s in worst), _SHOWN)
             yield (
-                f"the error left is far more than the sensor's sigma at {named}{more}; "
+                f"the error left is far more than the sensor's sigma at {named}; "
                 "look for a wrong valve, pattern or sigma, which no roughness can mend"
             )
 

@@ -16,7 +16,6 @@ from mainsight.ports import (
     ScanStore,
 )
 from mainsight_adapters.files.site import SiteConfig
-from mainsight_core.details import DetailStore
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,6 @@ class SiteParts:
     estimator: Estimator
     metrics: Metrics
     share_estimate: Callable[[datetime], Awaitable[object]]  # puts a committed scan in `live`
-    details: DetailStore | None = None  # the rest of the site's stores, which only the API reads
 
     @property
     def name(self) -> str:

@@ -7,7 +7,7 @@ from mainsight.live.health import SiteHealth
 from mainsight.live.inlet import Inlet
 from mainsight.live.parts import SiteParts
 from mainsight.live.silence import longest_silence
-from mainsight.live.sources import Supervised
+from mainsight.live.sources import RestartingSource
 from mainsight.live.tenure import Tenure
 from mainsight.live.waiting import store_answers
 from mainsight.settings import ServiceSettings
@@ -28,7 +28,9 @@ class LiveSite:
         self.store_trouble: str | None = None  # the replica's, whose heartbeat tries a write
         self._settings = settings
         self._inlets = [Inlet(parts, source.status.name) for source in sources]
-        self._sources = [Supervised(*pair) for pair in zip(sources, self._inlets, strict=True)]
+        self._sources = [
+            RestartingSource(*pair) for pair in zip(sources, self._inlets, strict=True)
+        ]
 
     @property
     def owned(self) -> bool:

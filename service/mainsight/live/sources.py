@@ -1,14 +1,11 @@
-"""A site's live sources: which it has, and keeping each running."""
+"""Keeping a live source running."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 from mainsight.live.trouble import in_words, is_foreseen
-from mainsight_adapters.files.site import SiteConfig
-from mainsight_core.errors import Fault, InputError
 from mainsight_core.telemetry.source import Sink, Source, SourceStatus
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 30.0
@@ -16,31 +13,7 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 30.0
 _log = logging.getLogger(__name__)
 
 
-def sources_of(config: SiteConfig) -> list[Source]:
-    """Connects to nothing. Raises an InputError with the faults of all of them."""
-    makers: list[Callable[[SiteConfig], Source]] = []
-    # Their libraries are slow to import, and most sites need one at most.
-    if config.opcua:
-        from mainsight_adapters.opcua.source import opcua_source
-
-        makers.append(opcua_source)
-    if config.mqtt:
-        from mainsight_adapters.mqtt.source import mqtt_source
-
-        makers.append(mqtt_source)
-    sources = []
-    faults: list[Fault] = []
-    for make in makers:
-        try:
-            sources.append(make(config))
-        except InputError as error:
-            faults += error.faults
-    if faults:
-        raise InputError(*faults)
-    return sources
-
-
-class Supervised:
+class RestartingSource:
     """A source that is started again whenever it ends."""
 
     def __init__(self, source: Source, sink: Sink) -> None:

@@ -12,7 +12,7 @@ from mainsight.live.parts import SiteParts
 from mainsight.live.pruning import keep_pruning
 from mainsight.live.shelves import keep_expiring
 from mainsight.live.silence import SilenceWatch
-from mainsight.live.sources import Supervised
+from mainsight.live.sources import RestartingSource
 from mainsight.live.trouble import Trouble
 from mainsight.live.waiting import end, store_answers
 from mainsight.monitoring.logs import logging_for
@@ -31,7 +31,7 @@ class Tenure:
     def __init__(
         self,
         parts: SiteParts,
-        sources: Sequence[Supervised],
+        sources: Sequence[RestartingSource],
         settings: ServiceSettings,
         lease: Lease,
         has_rivals: Callable[[], bool],

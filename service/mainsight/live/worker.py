@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from mainsight.live.supervision import Supervised
 from mainsight.live.worker_process import answer_scans
 from mainsight.ports import Outcome
+from mainsight.processes.supervision import Supervised
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.errors import InputError, MainsightError
 from mainsight_core.results import Estimate, ScanStatus

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from mainsight.live.worker_process import Pipe, deadline
 from mainsight.lookahead.question import Question
+from mainsight.processes.child import Pipe, deadline
 from mainsight_adapters.checkpoint import Checkpoints
 from mainsight_core.errors import MainsightError
 from mainsight_core.lookahead.changes import Change

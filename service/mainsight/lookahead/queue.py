@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from mainsight.live.supervision import Supervised
 from mainsight.lookahead.process import answer_questions
+from mainsight.processes.supervision import Supervised
 from mainsight_core.errors import MainsightError
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,6 @@ import numpy as np
 
 from mainsight.onboarding.trial import try_out
 from mainsight.trial import trial_solve, trial_solver
-from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.site import SiteConfig, SiteError, load_site
 from mainsight_core.arrays import FloatArray
 from mainsight_core.errors import Fault, InputError
@@ -20,6 +19,7 @@ from mainsight_core.network.model import LinkKind, NodeKind
 from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import SensorKind
 from mainsight_core.telemetry.source import Source
+from mainsight_core.wording import some_of
 
 _OBSERVED = 0.5  # the share of an unknown's variance that one scan's readings must remove
 _NEGATIVE_M = -0.5  # a pump's suction side often sits a little below zero

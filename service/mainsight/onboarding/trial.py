@@ -1,8 +1,8 @@
 """Finding out whether a site can run live: its model, its estimator and its sources."""
 
-from mainsight.live.sources import sources_of
 from mainsight.trial import estimator_faults, trial_solve
 from mainsight_adapters.files.site import SiteConfig
+from mainsight_adapters.sources import sources_of
 from mainsight_core.errors import InputError
 from mainsight_core.hydraulics.port import Snapshot
 from mainsight_core.telemetry.source import Source

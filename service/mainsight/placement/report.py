@@ -6,12 +6,12 @@ from pathlib import Path
 
 from mainsight.placement.outcome import Outcome
 from mainsight_adapters.files.more_sensors import write_table
-from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.tables import as_text_cell
 from mainsight_core.arrays import FloatArray
 from mainsight_core.placement.objectives import OBJECTIVES
 from mainsight_core.placement.places import meter_at
 from mainsight_core.telemetry.sensors import SensorKind
+from mainsight_core.wording import some_of
 
 _UNITS = "flow_unit", "pressure_unit"
 

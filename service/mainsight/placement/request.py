@@ -8,7 +8,6 @@ import numpy as np
 
 from mainsight_adapters.files.elements import Elements
 from mainsight_adapters.files.findings import Findings
-from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.places import read_places
 from mainsight_adapters.files.sensors import DEFAULT_ERRORS
 from mainsight_adapters.files.site import SiteConfig
@@ -18,6 +17,7 @@ from mainsight_core.placement.hours import Hour
 from mainsight_core.placement.places import MeterErrors, is_flow, meter_at, open_places, place_of
 from mainsight_core.placement.tuning import PlacementTuning
 from mainsight_core.telemetry.sensors import SensorKind
+from mainsight_core.wording import some_of
 
 # The estimator trusts no sensor further, since the solver's own error is about as large.
 _FINEST_M, _FINEST_M3S = 5e-4, 1e-6

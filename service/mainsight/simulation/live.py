@@ -13,8 +13,8 @@ from mainsight.simulation.site_files import NAMESPACE
 from mainsight_adapters.files.cells import time_cell
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.opcua.addresses import addresses_of
-from mainsight_adapters.opcua.session import some_of
 from mainsight_core.errors import Fault, InputError
+from mainsight_core.wording import some_of
 
 _LINGER_S = 5.0  # for clients to fetch the last scans
 
@@ -72,7 +72,7 @@ def _introduce(config: SiteConfig, server: OpcUaPlant, *, with_mqtt: bool) -> No
     notes = []
     if bare and not with_mqtt:
         notes.append(
-            f"no OPC UA address for {some_of(bare)}; each is served as nsu={NAMESPACE};s=<tag>, "
+            f"no OPC UA address for {some_of(bare, 5)}; each is served as nsu={NAMESPACE};s=<tag>, "
             "which `serve` reads once it is in the sensors' address column"
         )
     if config.opcua and (config.opcua.security_policy != "None" or config.opcua.username):

@@ -57,7 +57,7 @@ class Bench:
         stores = self.run(enter_site(self.database, "net1", Layout.of(config.site)))
         self.parts = SiteParts(
             config=config,
-            **vars(stores),
+            **{name: store for name, store in vars(stores).items() if name != "details"},
             feed=feed,
             live=live,
             estimator=InProcess(config),

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Self
 
 from mainsight_adapters.files.cells import time_cell
-from mainsight_adapters.files.names import some_of
 from mainsight_adapters.files.site import SiteConfig
 from mainsight_adapters.files.tables import rows_of_bytes, unreadable
 from mainsight_adapters.files.telemetry.batch import Batch, Flagged, Malformed, Reject
@@ -23,6 +22,7 @@ from mainsight_adapters.files.telemetry.tally import Tally
 from mainsight_core.errors import Fault, InputError
 from mainsight_core.telemetry.gather import gather, scan_times_after
 from mainsight_core.telemetry.readings import Reading, ScanReadings
+from mainsight_core.wording import some_of
 
 _MOST_FAULTS_A_FILE = 5  # one wrong setting spoils every line
 _NO_READINGS = "there are no readings of this site's tags"

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from mainsight_adapters.files.names import some_of
+from mainsight_core.wording import some_of
 
 # PI's I/O Timeout, No Data, Pt Created, Shutdown and Bad Input. Some of its interfaces negate them.
 PI_CODES = frozenset(sign * code for code in (246, 248, 253, 254, 255) for sign in (1, -1))

@@ -7,6 +7,7 @@ from mainsight_core.diagnosis.alarms.alarm import AlarmKind, Finding, Priority
 from mainsight_core.diagnosis.alarms.delays import Watch
 from mainsight_core.site import Site
 from mainsight_core.telemetry.sensors import SensorKind
+from mainsight_core.wording import some_of
 
 _OF_METERS = (AlarmKind.STALE_METER, AlarmKind.BAD_METER)
 # Each meter is found stale by its own habit, so those of one outstation are not all found at once.
@@ -66,8 +67,7 @@ def _are_many(site: Site, tags: Sequence[str]) -> bool:
 
 def _together(site: Site, subject: str, tags: Sequence[str]) -> Finding:
     tags = sorted(tags)
-    rest = len(tags) - _MOST_NAMED
-    named = ", ".join(tags[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
+    named = some_of(tags, _MOST_NAMED)
     usual = site.alarms.policy(AlarmKind.STALE_METER).priority
     return Finding(
         AlarmKind.STALE_METER,

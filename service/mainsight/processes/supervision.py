@@ -12,7 +12,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mainsight.live.worker_process import Answering, Pipe, work
+from mainsight.processes.child import Answering, Pipe, work
 from mainsight_core.errors import MainsightError
 
 _GRACE_S = 1.0  # lets a stuck worker log its own traceback before it is killed
