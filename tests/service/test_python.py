@@ -15,6 +15,7 @@ import mainsight
 from mainsight.cli import app
 from mainsight_core.errors import SolverError
 from mainsight_core.scan import Scanner
+from tests.models import wntr_model
 from tests.net1_site import net1_site, utc
 
 PAGE = Path(__file__).parents[2] / "docs" / "python.md"
@@ -70,7 +71,7 @@ def test_importing_the_package_loads_nothing_else():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "['mainsight']\n"
 
 
-def test_the_manuals_examples_run(folder, monkeypatch):
+def test_the_manuals_examples_run(folder, monkeypatch, tmp_path):
     monkeypatch.chdir(folder)
     notebook, what_if = re.findall(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)
     made = {}
@@ -79,9 +80,11 @@ def test_the_manuals_examples_run(folder, monkeypatch):
     assert made["pressures"].shape == (4 * 11, 8)
     assert made["levels"]["time"].max() == max(READINGS) + timedelta(hours=6)
     assert made["levels"]["value"].between(100, 150.001).all()  # the tank's range, in feet
+    monkeypatch.chdir(tmp_path)  # the second names tags, which must be those that a reader has
+    assert CliRunner().invoke(app, ["init", str(wntr_model("Net1")), "my-site"]).exit_code == 0
     exec(what_if, made)
     # Two hours without a pump of 1,750 to 1,900 gpm, from a tank 50.5 ft across.
-    assert -15.5 < min(made["stopped"].difference("level", "2")["value"]) < -13.5
+    assert -15.5 < min(made["stopped"].difference("level", "2")["value"]) / 0.3048 < -13.5
 
 
 def test_results_are_by_name_and_in_the_sites_units(tracker, first):

@@ -12,6 +12,7 @@ from mainsight.startup import loading
 from mainsight_core.errors import Fault, InputError, SolverError
 from mainsight_core.telemetry.sensors import SensorKind
 
+_ERRORS = "Errors (each is one standard deviation)"
 _EVENTS = "Events (each may be repeated; first and last count scans from 0)"
 
 
@@ -23,7 +24,7 @@ def _size(meaning: str, most: float = 1.0) -> Any:
             )
         return value
 
-    return typer.Option(callback=checked, help=meaning, rich_help_panel="Errors")
+    return typer.Option(callback=checked, help=meaning, rich_help_panel=_ERRORS)
 
 
 def _event(meaning: str) -> Any:
