@@ -95,8 +95,8 @@ def _fisher(precision: FloatArray, parts: FloatArray) -> FloatArray:
     """Twice the trace of each product of two parts' shares. A site lacks many of the sources."""
     present = np.flatnonzero(parts.diagonal(axis1=1, axis2=2).any(axis=1))
     shares, fisher = precision @ parts[present], np.zeros((len(parts), len(parts)))
-    traces = shares.reshape(len(present), -1) @ shares.mT.reshape(len(present), -1).T
-    fisher[np.ix_(present, present)] = 2 * traces
+    flat = len(present), precision.size
+    fisher[np.ix_(present, present)] = 2 * shares.reshape(flat) @ shares.mT.reshape(flat).T
     return fisher
 
 
