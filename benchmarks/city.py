@@ -69,7 +69,8 @@ def _streets(side: int, rng: np.random.Generator) -> IntArray:
     grid = np.arange(side**2).reshape(side, side)
     ends = np.hstack([[g[:, :-1].ravel(), g[:, 1:].ravel()] for g in (grid, grid.T)])
     cost = rng.uniform(1, 2, ends.shape[1]) - (ends < side).all(axis=0) * 0.99
-    tree = minimum_spanning_tree(sparse.csr_array((cost, tuple(ends)), shape=(side**2, side**2)))
+    graph = sparse.csr_array((np.asarray(cost), (ends[0], ends[1])), shape=(side**2, side**2))
+    tree = minimum_spanning_tree(graph)
     laid = (tree + tree.T).toarray()[tuple(ends)] > 0
     laid[rng.permutation(np.flatnonzero(~laid))[: round(_LOOPS * side**2)]] = True
     return np.asarray(ends.T[laid])

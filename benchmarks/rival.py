@@ -65,7 +65,8 @@ def filtered(
 
     def slopes(factors: FloatArray) -> FloatArray:
         steps = np.maximum(factors, 0) + _STEP * np.eye(zones)
-        return np.nan_to_num(np.array([*map(solved, steps)]) - solved(factors)).T / _STEP
+        changes = np.array([*map(solved, steps)]) - solved(factors)
+        return np.asarray(np.nan_to_num(changes).T / _STEP)
 
     theirs = kind(
         state_dim=zones,

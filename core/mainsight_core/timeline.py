@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 
+from mainsight_core.errors import Fault, InputError
+
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 _A_MONDAY = datetime.fromisoformat("2024-01-01T00:00")
@@ -23,6 +25,15 @@ class Timeline:
     def scan_of(self, stamp: datetime) -> datetime:
         """The scan T whose window (T - step, T] holds this stamp."""
         return self._origin - (self._origin - stamp) // self.step * self.step
+
+    def time_of(self, option: str, text: str) -> datetime:
+        """In UTC, from ISO 8601 as a user wrote it for an option. With no offset, it is local."""
+        try:
+            time = datetime.fromisoformat(text.strip())
+            return time.replace(tzinfo=time.tzinfo or self.zone).astimezone(UTC)
+        except (ValueError, OverflowError):
+            cause = f"{option}: cannot read the time {text!r}; write it like 2026-01-05T00:15:00Z"
+            raise InputError(Fault(cause)) from None
 
     def wall_clock(self, time: datetime) -> datetime:
         """The naive local time, which repeats an hour in autumn and skips one in spring."""

@@ -39,4 +39,4 @@ def first_guess_m3s(last: HeadStart, problem: Problem, state: FloatArray) -> Flo
     innovations = readings.value - state[readings.place] + last.explained[readings.sensor]
     step = last.gain[:, readings.sensor] @ np.where(np.isnan(innovations), 0.0, innovations)
     reach = _FURTHEST * prior.zone_sigma
-    return np.maximum(prior.mean[prior.unknowns.zone] + step.clip(-reach, reach), 0.0)
+    return np.asarray(prior.mean[prior.unknowns.zone] + step.clip(-reach, reach)).clip(min=0)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Query
@@ -35,13 +35,8 @@ def time_of(parameter: str, text: str | None, served: ServedSite) -> datetime | 
     if not text:
         return None
     mended = _OFFSET_WITHOUT_PLUS.fullmatch(text)
-    try:
-        time = datetime.fromisoformat(f"{mended[1]}+{mended[2]}" if mended else text)
-        zone = time.tzinfo or served.config.site.timeline.zone
-        return time.replace(tzinfo=zone).astimezone(UTC)
-    except (ValueError, OverflowError):
-        cause = f"{parameter}: cannot read the time {text!r}; write it like 2026-01-05T00:15:00Z"
-        raise InputError(Fault(cause)) from None
+    timeline = served.config.site.timeline
+    return timeline.time_of(parameter, f"{mended[1]}+{mended[2]}" if mended else text)
 
 
 async def _period(

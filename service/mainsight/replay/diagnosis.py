@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mainsight_adapters.files.site import SiteConfig
 from mainsight_core.diagnosis.alarms.alarm import Alarm, AlarmKind
 from mainsight_core.diagnosis.records.check_scores import overall
 from mainsight_core.results import Estimate, Night, Quantity, Score
+from mainsight_core.wording import some_of
 
 _SHOWN = 10
 _OF_METERS = {AlarmKind.BAD_METER: "bad", AlarmKind.STALE_METER: "stuck or silent"}
@@ -61,7 +62,7 @@ class Diagnosis:
                 parts.append(f"bias {bias} while set aside")
             yield f"suspect: {sensor.tag} ({', '.join(parts)})"
         if alone := [sensors[s].tag for s, lead in sorted(self._checkable.items()) if lead < 0]:
-            yield f"no other sensor can check: {_some(alone)}"
+            yield f"no other sensor can check: {some_of(alone, _SHOWN)}"
         if tested := self._tests.total():
             yield f"the chi-square test failed in {self._tests[False]:,} of {tested:,} scans"
 
@@ -109,8 +110,3 @@ class Diagnosis:
             f"bias {score.bias / unit.size:+.3g} {unit.name}, inside the 95% interval in "
             f"{score.coverage:.0%} of {score.count:,} {counted}"
         )
-
-
-def _some(tags: Sequence[str]) -> str:
-    more = len(tags) - _SHOWN
-    return ", ".join(tags[:_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,6 +1,6 @@
 """A replay of the readings that a service has stored."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 from mainsight.replay.run import replay_scans, warn
@@ -43,12 +43,11 @@ def replay_stored(
 def _time_of(option: str, text: str | None, timeline: Timeline) -> datetime | None:
     if text is None:
         return None
+    time = timeline.time_of(option, text)
     try:
-        time = datetime.fromisoformat(text.strip())
-        time = time.replace(tzinfo=time.tzinfo or timeline.zone).astimezone(UTC)
-        timeline.scan_of(time - 2 * timeline.step)  # the calendar must have room for its scan
+        timeline.scan_of(time - 2 * timeline.step)
         timeline.scan_of(time)
-    except (ValueError, OverflowError):
-        cause = f"{option}: cannot read the time {text!r}; write it like 2026-01-05T00:15:00Z"
+    except OverflowError:
+        cause = f"{option}: cannot read the time {text!r}, which is too near an end of the calendar"
         raise InputError(Fault(cause)) from None
     return time

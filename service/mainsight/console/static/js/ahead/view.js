@@ -1,8 +1,8 @@
 /** The next 24 hours: warnings first, then every tank and zone. */
 
 import { fill, h, refresh } from "../base/dom.js";
+import { paced } from "../base/paced.js";
 import { state, watch } from "../base/store.js";
-import { paced } from "../feed/paced.js";
 import { eventsOn, Tile } from "./tile.js";
 import { absence, doubts, heading, remarks, warnings } from "./warnings.js";
 

@@ -6,7 +6,7 @@ import { h, refresh } from "../base/dom.js";
 import { show, showAlarm } from "../base/navigate.js";
 import { state } from "../base/store.js";
 import { localised, stamp } from "../base/times.js";
-import { followed } from "../lists/pace.js";
+import { followed } from "../lists/followed.js";
 import { awaited } from "../lists/parts.js";
 import { handlingForm } from "./handling.js";
 import { isOver, lasted } from "./rows.js";

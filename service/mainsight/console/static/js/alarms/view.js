@@ -3,9 +3,10 @@
 import { get } from "../base/api.js";
 import { alarmTitle } from "../base/badges.js";
 import { h, refresh } from "../base/dom.js";
+import { paced } from "../base/paced.js";
 import { state, update, watch } from "../base/store.js";
 import { stamp } from "../base/times.js";
-import { followed, throttled } from "../lists/pace.js";
+import { followed } from "../lists/followed.js";
 import { awaited, byPriority, choices, page, searchBox, tile, title } from "../lists/parts.js";
 import { LiveTable } from "../lists/table.js";
 import { alarmDetail } from "./detail.js";
@@ -43,7 +44,7 @@ export function mount(root) {
       drawing.now();
     },
   });
-  const drawing = throttled(300, draw);
+  const drawing = paced(draw, () => 300);
 
   function ask(change) {
     Object.assign(wish, change);
@@ -75,7 +76,7 @@ export function mount(root) {
   root.append(page("alarms", { head, tools, list: table.element, detail: detail.parts }));
   const stop = watch(["alarms", "summary", "estimate", "time", "units", "access", "connection", "loaded", "fault"], () => {
     past.renew();
-    drawing.soon();
+    drawing();
   });
   return () => {
     stop();

@@ -1,8 +1,8 @@
 /** One quantity of one element over a period: its estimates, its sensors' readings and its forecast. */
 
 import { get } from "../base/api.js";
+import { paced } from "../base/paced.js";
 import { state } from "../base/store.js";
-import { paced } from "../feed/paced.js";
 import { between, seriesLoader, stepSeries } from "../charts/series.js";
 import { sensorsOn } from "./subject.js";
 

@@ -1,8 +1,8 @@
 // A forecast costs the service many solves, so it is asked for at a pace that the service can bear.
 
 import { get } from "../base/api.js";
+import { paced } from "../base/paced.js";
 import { state, update, watch } from "../base/store.js";
-import { paced } from "./paced.js";
 
 const LEAST_REST_MS = 3000;
 const LONG_REST_MS = 20_000;

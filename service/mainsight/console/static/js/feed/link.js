@@ -2,8 +2,8 @@
 // can tell a quiet network from a link that has died without a word.
 
 import { now, request, sitePath, token } from "../base/api.js";
+import { paced } from "../base/paced.js";
 import { state, update } from "../base/store.js";
-import { paced } from "./paced.js";
 
 const POLL_MS = 3000;
 const PATIENCE_MS = 10_000;

@@ -1,9 +1,9 @@
 // Keeps `estimate`, `sensors`, `alarms` and `time` to one scan: they change together or not at all.
 
 import { get } from "../base/api.js";
+import { paced } from "../base/paced.js";
 import { state, update, watch } from "../base/store.js";
 import { stamp } from "../base/times.js";
-import { paced } from "./paced.js";
 
 const LEAST_REST_MS = 50;
 

@@ -5,7 +5,7 @@ import { h, refresh } from "../base/dom.js";
 import { state } from "../base/store.js";
 import { stamp } from "../base/times.js";
 import { clearTrend, drawTrend } from "../charts/trend.js";
-import { followed } from "./pace.js";
+import { followed } from "./followed.js";
 import { awaited, choices } from "./parts.js";
 
 const PERIODS = [[1, "24 h"], [3, "3 d"], [7, "7 d"]];

@@ -2,10 +2,11 @@
 
 import { get } from "../base/api.js";
 import { h, refresh } from "../base/dom.js";
+import { paced } from "../base/paced.js";
 import { state, watch } from "../base/store.js";
 import { stamp } from "../base/times.js";
 import { amount, fixed } from "../base/units.js";
-import { followed, throttled } from "../lists/pace.js";
+import { followed } from "../lists/followed.js";
 import { choices, page, searchBox, tile, title } from "../lists/parts.js";
 import { LiveTable } from "../lists/table.js";
 import { sensorDetail } from "./detail.js";
@@ -45,7 +46,7 @@ export function mount(root) {
     load: () => get("checks", { time: state.estimate.time }),
     changed: () => refresh(head, headline(checks)),
   });
-  const drawing = throttled(1000, draw);
+  const drawing = paced(draw, () => 1000);
 
   function ask(change) {
     Object.assign(wish, change);
@@ -73,7 +74,7 @@ export function mount(root) {
     checks.renew();
     asked ||= changed.includes("units") || changed.includes("time");
     if (asked || state.time) drawing.now();
-    else drawing.soon();
+    else drawing();
   });
   return () => {
     stop();

@@ -1,9 +1,9 @@
 // The stretch of history under the slider: its bounds, its scans and its alarms.
 
 import { get } from "../base/api.js";
+import { paced } from "../base/paced.js";
 import { state } from "../base/store.js";
 import { iso } from "../feed/history.js";
-import { paced } from "../feed/paced.js";
 
 const MOST_SCANS = 100_000;
 

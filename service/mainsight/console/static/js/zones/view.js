@@ -2,10 +2,11 @@
 
 import { get } from "../base/api.js";
 import { h, refresh } from "../base/dom.js";
+import { paced } from "../base/paced.js";
 import { state, watch } from "../base/store.js";
 import { stamp } from "../base/times.js";
 import { amount } from "../base/units.js";
-import { followed, throttled } from "../lists/pace.js";
+import { followed } from "../lists/followed.js";
 import { awaited, choices, page, searchBox, tile, title } from "../lists/parts.js";
 import { LiveTable } from "../lists/table.js";
 import { zoneDetail } from "./detail.js";
@@ -37,7 +38,7 @@ export function mount(root) {
   });
   // One subject for all times, so that the list does not blink as the slider moves: it says its time.
   const answer = followed({ ms: 1000, subject: () => "zones", load: () => get("zones", { time: state.time }), changed: () => drawing.now() });
-  const drawing = throttled(1000, draw);
+  const drawing = paced(draw, () => 1000);
 
   function ask(patch) {
     Object.assign(wish, patch);
@@ -63,7 +64,7 @@ export function mount(root) {
     if (["estimate", "time", "connection"].some((key) => changed.includes(key))) answer.renew(changed.includes("time"));
     asked ||= changed.includes("units") || changed.includes("time");
     if (asked) drawing.now();
-    else drawing.soon();
+    else drawing();
   });
   return () => {
     stop();
