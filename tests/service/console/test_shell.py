@@ -26,6 +26,10 @@ def expect_shown(page, n):
     assert set(times) == {scan_time(n)}
 
 
+def _seen(response, alarm):
+    return any(each["id"] == alarm and each["acknowledged"] for each in response.json())
+
+
 def evaluate(page, module, expression):
     return page.evaluate(f"import('./console/js/{module}.js').then(async m => ({expression}))")
 
@@ -65,16 +69,31 @@ def test_an_alarm_leads_to_the_map_and_hostile_names_stay_text(page, village):
     page.get_by_label("Alarms", exact=True).get_by_role("button", name="Burst in").click()
     assert stored(page, "state.highlight.nodes[0]") == NODE
 
+    # The alarms change their order of urgency, and the mark in focus must stay the one it was.
+    mark = page.get_by_role("button", name=f"Bad meter {TAG}")
+    mark.focus()
     silent = village.get("alarms", kind="stale_meter")[0]["id"]
-    village.service.http.post(f"/v1/sites/village/alarms/{silent}/ack").raise_for_status()
+    with page.expect_response(lambda got: "/alarms?from=" in got.url and _seen(got, silent)):
+        village.service.http.post(f"/v1/sites/village/alarms/{silent}/ack").raise_for_status()
     expect(page.locator(".alarm-count")).to_contain_text("1 unacknowledged")
+    expect(mark).to_be_focused()
     page.get_by_role("button", name="Sources").click()
     expect(page.locator("#sources")).to_contain_text("posted over HTTP")
     page.keyboard.press("Escape")
 
-    page.get_by_role("button", name=f"Bad meter {TAG}").click()
+    mark.click()
     expect(page.get_by_label("Alarms at the time")).to_contain_text(f"Bad meter {TAG}")
     expect(page.locator("img[src=x]")).to_have_count(0)
+
+
+def test_a_redraw_never_gives_a_button_to_another_alarm(page, village):
+    village.open(page)
+    script = """{
+        const [list, row] = [m.h('div'), (key) => m.h('button', {dataset: {key}}, 'Show')];
+        const first = m.refresh(list, row(1)).firstChild;
+        return [1, 2].map((key) => m.refresh(list, row(key)).firstChild === first);
+    }"""
+    assert evaluate(page, "base/dom", f"(() => {script})()") == [True, False]
 
 
 def test_the_slider_and_its_keys_go_through_history_and_back_to_live(page, village):

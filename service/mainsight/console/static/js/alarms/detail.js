@@ -91,7 +91,7 @@ function links(alarm, unfolded, unfold) {
   const chips = (unfolded ? ids : ids.slice(0, FIRST_LINKS)).map((id, i) =>
     h(
       "button",
-      { class: "btn", type: "button", title: id, disabled: type === "node" && !state.network.nodeIndex.has(id), onclick: () => go(id) },
+      { class: "btn", type: "button", dataset: { key: id }, title: id, disabled: type === "node" && !state.network.nodeIndex.has(id), onclick: () => go(id) },
       type === "node" && h("small", {}, String(i + 1)),
       h("span", { class: "clip" }, id),
     ),

@@ -57,7 +57,7 @@ export function handlingForm(done) {
     const [why, draft, shown] = [whyReadOnly(), drafts.get(alarm.id) ?? "", alarm];
     if (comment.value !== draft) comment.value = draft;
     const button = (action, label, { look, off } = {}) =>
-      h("button", { class: ["btn", look], type: "button", disabled: Boolean(why || off), onclick: () => act(action, shown) }, label);
+      h("button", { class: ["btn", look], type: "button", dataset: { key: alarm.id }, disabled: Boolean(why || off), onclick: () => act(action, shown) }, label);
     const seen = alarm.acknowledged ? button("comment", "Add comment", { off: !draft.trim() }) : button("ack", "Acknowledge", { look: "primary" });
     refresh(first, seen, alarm.shelved_until && button("unshelve", "Unshelve"));
     refresh(last, button("shelve", "Shelve"));

@@ -23,7 +23,8 @@ export function fill(element, ...children) {
 
 /**
  * As `fill`, but nodes that are alike stay in place, so that the focus, a tooltip or a click under
- * way outlives a redraw. Handlers are taken over from the new nodes.
+ * way outlives a redraw. Handlers are taken over from the new nodes, so give a row that may change
+ * places a `dataset.key`: one with another key is never alike.
  */
 export function refresh(element, ...children) {
   const wanted = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
@@ -46,7 +47,7 @@ function listen(element, byType) {
 
 function renew(old, fresh) {
   if (old === fresh) return;
-  if (old.nodeName !== fresh.nodeName) return old.replaceWith(fresh);
+  if (old.nodeName !== fresh.nodeName || old.dataset?.key !== fresh.dataset?.key) return old.replaceWith(fresh);
   if (!(old instanceof Element)) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
     return;

@@ -24,7 +24,7 @@ export function alarmList(subject) {
       const rank = alarm.kind === "burst" && subject.type === "node" ? alarm.candidates.indexOf(subject.id) + 1 : 0;
       return h(
         "button",
-        { class: "element-alarm", type: "button", title: sentence(alarm.message), onclick: () => showAlarm(alarm) },
+        { class: "element-alarm", dataset: { key: alarm.id }, type: "button", title: sentence(alarm.message), onclick: () => showAlarm(alarm) },
         priorityBadge(alarm.priority),
         h("b", {}, alarmTitle(alarm)),
         h("span", { class: "muted clip" }, rank ? `Candidate ${rank} of ${alarm.candidates.length}` : sentence(alarm.message)),

@@ -54,7 +54,7 @@ export function litCaption({ title, nodes, alarm, past }, { approach, dismiss })
   const first = nodes.slice(0, NAMED_CANDIDATES).map((id, i) =>
     h(
       "button",
-      { class: "map-candidate", onclick: () => show({ type: "node", id }) },
+      { class: "map-candidate", dataset: { key: id }, onclick: () => show({ type: "node", id }) },
       h("i", null, String(i + 1)),
       h("span", { class: "clip" }, id),
     ),

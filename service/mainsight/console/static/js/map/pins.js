@@ -30,6 +30,7 @@ export function showPins(layer, pins, toScreen) {
       style: { left: `${x}px`, top: `${y}px` },
       title,
       "aria-label": `Alarm: ${title}`,
+      dataset: { key: alarm.id },
       onclick: () => showAlarm(alarm),
     };
     return h("button", props, priorityBadge(alarm.priority), named && h("span", { class: "clip" }, title));

@@ -112,7 +112,7 @@ function alarmList() {
   const rows = alarms.slice(0, MOST_NOTICES).map((alarm) => {
     const seen = state.time || alarm.acknowledged;
     const when = [!seen && h("em", { title: "Not acknowledged" }, "new"), stamp(alarm.raised)];
-    const props = { "aria-current": state.highlight?.alarm === alarm.id, onclick: () => showAlarm(alarm) };
+    const props = { dataset: { key: alarm.id }, "aria-current": state.highlight?.alarm === alarm.id, onclick: () => showAlarm(alarm) };
     return notice(priorityBadge(alarm.priority), alarmTitle(alarm), when, sentence(alarm.message), props);
   });
   return section(
@@ -129,7 +129,7 @@ function outlook() {
   const rows = events.slice(0, MOST_NOTICES).map((event) => {
     const { kind, subject, node, certainty } = event;
     const place = kind === "tank_empty" || node ? { type: "node", id: node ?? subject } : { type: "zone", id: subject };
-    const props = { class: certainty, onclick: () => show(place) };
+    const props = { class: certainty, dataset: { key: place.id }, onclick: () => show(place) };
     return notice(icon("warning"), eventTitle(event), eventWhen(event, forecast.time), eventLead(event, forecast.time), props);
   });
   let none = ["No tank is forecast to empty, nor any pressure to fail.", ...(forecast?.reasons ?? []).map(sentence)].join(" ");
@@ -146,7 +146,7 @@ function outlook() {
 function bar(name, range, value, note, title, selected) {
   return h(
     "button",
-    { class: "bar", title, onclick: () => show(selected) },
+    { class: "bar", dataset: { key: name }, title, onclick: () => show(selected) },
     h("span", { class: "clip" }, name),
     rangeBar(range),
     h("b", { class: "num" }, value),

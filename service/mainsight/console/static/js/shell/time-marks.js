@@ -40,7 +40,7 @@ export function timeMarks(period, widthPx) {
   return [
     h("div", null, stretches("scanned", period.scans), withStatus("degraded"), withStatus("failed")),
     h("div", null, ticks(start, end, widthPx).map(({ ms, label }) => h("span", { class: "tick", style: { left: at(ms) } }, label))),
-    h("div", null, taken.map(({ ms, alarms }) => alarmMark(ms, alarms, at(ms)))),
+    h("div", null, taken.sort((a, b) => a.ms - b.ms).map(({ ms, alarms }) => alarmMark(ms, alarms, at(ms)))),
   ];
 }
 
@@ -48,7 +48,7 @@ function alarmMark(ms, alarms, left) {
   const lines = alarms.slice(0, 6).map((alarm) => `${stamp(alarm.raised)}  ${alarmTitle(alarm)}`);
   const title = [...lines, alarms.length > 6 && `and ${alarms.length - 6} more`].filter(Boolean).join("\n");
   const kind = ["alarm-mark", alarms.every(({ cleared }) => cleared) && "cleared"];
-  return h("button", { class: kind, style: { left }, title, "aria-label": `Go to ${title}`, onclick: () => seekNear(ms) }, priorityBadge(alarms[0].priority));
+  return h("button", { class: kind, dataset: { key: ms }, style: { left }, title, "aria-label": `Go to ${title}`, onclick: () => seekNear(ms) }, priorityBadge(alarms[0].priority));
 }
 
 function runs(scans, reach) {
