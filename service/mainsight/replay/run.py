@@ -5,10 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
-
 from mainsight.replay.loop import run_scans
+from mainsight.replay.progress import progress
 from mainsight.replay.stopping import stop_requests
 from mainsight.replay.summary import Summary
 from mainsight.report.page import report_html
@@ -32,8 +30,7 @@ def replay_files(site: Path, telemetry: Sequence[Path], out: Path, *, parquet: b
     """Returns the exit code. Earlier results go only once all the input has proved usable."""
     config = load_site(site)
     warn(config.warnings)
-    with _progress() as reading:
-        reading.add_task("Reading", total=None)
+    with progress("Reading"):
         recording = Recording(config, telemetry)
     with recording:
         warn(recording.warnings)
@@ -59,8 +56,7 @@ def replay_scans(
         summary, record = Summary(config), RunRecord(config)
         alarms: Sequence[Alarm] = ()
         folder = ResultFolder(out, config, parquet=parquet, inputs=inputs)
-        with folder, _progress() as progress:
-            task = progress.add_task("Estimating", total=len(recording))
+        with folder, progress("Estimating", len(recording)) as advance:
             try:
                 for result in run_scans(tracker, recording):
                     folder.write_scan(result.estimate, result.seconds)
@@ -68,7 +64,7 @@ def replay_scans(
                     folder.write_alarms(alarm for alarm in alarms if alarm.cleared)
                     summary.add(result)
                     record.add(result.estimate)
-                    progress.advance(task)
+                    advance()
                     if stop.signal is not None:
                         break
             finally:
@@ -87,17 +83,6 @@ def replay_scans(
     if summary.statuses[ScanStatus.FAILED] == done:
         raise MainsightError(f"every scan failed; {out / 'scans.csv'} has the reasons")
     return 0
-
-
-def _progress() -> Progress:
-    return Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        disable=not sys.stderr.isatty(),
-        refresh_per_second=4,
-    )
 
 
 def warn(warnings: Iterable[Fault]) -> None:

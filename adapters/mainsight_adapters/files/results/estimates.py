@@ -103,7 +103,7 @@ class _Rows:
         self.elements = [spell(name) for names in elements.values() for name in names]
         self.count = len(self.elements)
         quantities = [quantity.value for quantity, names in elements.items() for _ in names]
-        self._names = [_texts(names).dictionary_encode() for names in (quantities, self.elements)]
+        self._names = [_coded(quantities), _coded(self.elements)]
         self._unit_sizes = np.repeat(
             [config.units.of(quantity).size for quantity in self._quantities],
             [len(names) for names in elements.values()],
@@ -135,3 +135,12 @@ def _texts(texts: Sequence[str]) -> pa.Array:
     encoded = [text.encode() for text in texts]
     ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     return _array(pa.string(), len(encoded), None, ends, b"".join(encoded))
+
+
+def _coded(texts: Sequence[str]) -> pa.Array:
+    """`dictionary_encode` would import Arrow's compute functions, at the cost of a scan or two."""
+    codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
+    indices = np.array([codes[text] for text in texts], dtype=np.int32)
+    return pa.DictionaryArray.from_arrays(
+        _array(pa.int32(), len(texts), None, indices), _texts(list(codes))
+    )
