@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from datetime import UTC, datetime, timedelta
+from math import inf
 
 from mainsight.live.parts import SiteParts
 from mainsight.live.trouble import Trouble
@@ -12,6 +13,7 @@ from mainsight_core.history import AlarmFilter, Lease
 from mainsight_core.timeline import Timeline
 
 _LOOK_EVERY_S = 1.0
+_LONGEST_REST_S = 15.0  # the wall clock may be set meanwhile
 _RECONNECTING = timedelta(seconds=30)  # a new owner's sources get this long to deliver
 
 _log = logging.getLogger(__name__)
@@ -42,16 +44,19 @@ class SilenceWatch:
         """Until cancelled, or the lease is lost."""
         trouble = Trouble("the watch for silence")
         while True:
+            rest_s = _LOOK_EVERY_S
             with trouble.noted():
-                await self.look(datetime.now(UTC))
-            await asyncio.sleep(_LOOK_EVERY_S)
+                rest_s = await self.look(datetime.now(UTC))
+            await asyncio.sleep(rest_s)
 
-    async def look(self, now: datetime) -> None:
+    async def look(self, now: datetime) -> float:
+        """Returns the seconds until the next look. A site that is heard needs few."""
         parts, kind = self._parts, AlarmKind.NO_TELEMETRY
         policy = parts.config.site.alarms.policy(kind)
         standing = await parts.alarms.standing(AlarmFilter(kinds=[kind]))
         last = await parts.readings.last_received()
-        heard = last is not None and now - last <= self._limit
+        left_s = -inf if last is None else (self._limit - (now - last)).total_seconds()
+        heard = left_s >= 0
         grace = self._limit if last is None else min(self._limit, _RECONNECTING)
         if heard and any(is_by_clock(stored.alarm) for stored in standing):
             await parts.alarms.clear(kind, parts.name, now, self._lease)
@@ -63,6 +68,7 @@ class SilenceWatch:
             await parts.alarms.raise_alarm(alarm, self._lease)
             await parts.feed.publish(parts.name, "alarm")
             _log.warning("%s", message)
+        return min(max(left_s, _LOOK_EVERY_S), _LONGEST_REST_S)
 
 
 def _message(timeline: Timeline, last: datetime | None, limit: timedelta) -> str:

@@ -25,8 +25,11 @@ class Owner:
     def add(self, reading, now):
         self._run(self._parts.readings.add([reading], now))
 
+    def rest_at(self, now):
+        return self._run(self._watch.look(now))
+
     def changes_at(self, now):
-        self._run(self._watch.look(now))
+        self.rest_at(now)
         return [line.change for line in self._run(self._parts.alarms.changes_after(0, 10))]
 
 
@@ -48,6 +51,13 @@ def test_a_site_that_never_heard_anything_is_silent_too_and_a_restart_does_not_c
     assert owner.changes_at(T0 + LIMIT) == []
     assert owner.changes_at(T0 + LIMIT + SECOND) == ["raised"]
     assert Owner(bench, T0 + 2 * LIMIT).changes_at(T0 + 2 * LIMIT) == ["raised"]
+
+
+def test_the_watch_rests_only_while_no_alarm_can_come_or_go(bench):
+    owner = Owner(bench, T0)
+    assert owner.rest_at(T0) == 1
+    owner.add(FIRST, T0)
+    assert [owner.rest_at(T0 + LIMIT - s * SECOND) for s in (600, 7, 0, -1)] == [15, 7, 1, 1]
 
 
 def test_after_a_long_stop_the_sources_get_half_a_minute(bench):
