@@ -26,6 +26,7 @@ from mainsight_core.timeline import DAY_S
 _WARM_UP, _IDLE_S = 2, 5.0
 # For the sizing on paper.
 _SITES, _WITHIN_S, _REPLICA_GB, _HEADROOM = 1000, 30.0, 16.0, 0.7
+_IDLE_CORES = 0.5  # one process looks after every site's stores, and has the API to serve too
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,13 @@ def on_paper(found: Measured, scans_a_day: float) -> Row:
     """A replica has these cores, and may use a share of its time and memory. One is spare."""
     by_time = _HEADROOM * _WITHIN_S / (max(found.rounds_s) / found.sites)
     by_memory = (_HEADROOM * _REPLICA_GB * 1e3 - found.service_mb) / found.workers_mb * found.sites
-    each = max(int(min(by_time, by_memory)), 1)
+    by_load = _IDLE_CORES / max(found.idle_cores, 1e-3) * found.sites
+    each = max(int(min(by_time, by_memory, by_load)), 1)
     day_gb = _SITES * scans_a_day * found.bytes_a_scan / 1e9
     return {
         f"Sites a replica, to publish within {_WITHIN_S:g} s": f"{by_time:.0f}",
         f"To fit in {_REPLICA_GB:g} GB": f"{by_memory:.0f}",
+        f"To idle under {_IDLE_CORES:g} cores": f"{by_load:.0f}",
         "Replicas": str(ceil(_SITES / each) + 1),
         "Stored a day (GB)": f"{day_gb:.1f}",
         "A year (TB)": f"{365 * day_gb / 1e3:.1f}",

@@ -58,9 +58,13 @@ def test_a_fleet_stores_every_sites_scans():
     assert int(sized["Replicas"]) >= 2
 
 
-@pytest.mark.parametrize(("round_s", "replicas"), [(2.0, "11"), (21.0, "21")])
-def test_a_thousand_sites_are_sized_by_the_scarcer_of_memory_and_time(round_s, replicas):
-    found = Measured(50, [1.0], [1.0, round_s], 600.0, 5000.0, 0.1, 100e3)
+@pytest.mark.parametrize(
+    ("round_s", "idle", "replicas"), [(2.0, 0.1, "11"), (21.0, 0.1, "21"), (2.0, 1.0, "41")]
+)
+def test_a_thousand_sites_are_sized_by_the_scarcest_of_memory_time_and_load(
+    round_s, idle, replicas
+):
+    found = Measured(50, [1.0], [1.0, round_s], 600.0, 5000.0, idle, 100e3)
     sized = on_paper(found, scans_a_day=96)
     assert (sized["To fit in 16 GB"], sized["Replicas"]) == ("106", replicas)  # 10.6 GB to spare
     assert (sized["Stored a day (GB)"], sized["A year (TB)"]) == ("9.6", "3.5")
