@@ -163,6 +163,28 @@ def test_the_address_holds_the_view_the_selection_and_the_time(page, village):
     expect(page).to_have_url(village.url(view="overview"))
 
 
+def test_an_address_that_the_user_gives_outlives_one_that_was_about_to_be_written(page, village):
+    # A busy browser tells of a new address late, after the timer that the click has set.
+    page.add_init_script(
+        """addEventListener("hashchange", (event) => {
+          if (!event.isTrusted) return;
+          event.stopImmediatePropagation();
+          setTimeout(() => dispatchEvent(new HashChangeEvent("hashchange")), 500);
+        });"""
+    )
+    village.open(page, time=scan_time(4))
+    expect_shown(page, 4)
+    page.evaluate(
+        """() => {
+          const buttons = [...document.querySelectorAll("nav button")];
+          buttons.find((button) => button.textContent.includes("Sensors")).click();
+          location.hash = "site=village&view=zones";
+        }"""
+    )
+    expect(page.locator("nav [aria-current=page]")).to_have_text("Zones")
+    expect(page).to_have_url(village.url(view="zones"))
+
+
 def test_a_scan_that_failed_or_cannot_be_loaded_is_never_called_well(page, village):
     village.open(page, time=scan_time(5))
     failed = village.get("estimates", time=scan_time(4))

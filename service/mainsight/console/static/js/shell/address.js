@@ -23,13 +23,16 @@ export function readAddress() {
 export function keepAddress(go) {
   let timer = null;
   let going = 0;
+  let known = null; // the fragment that was last followed or written
 
   function write({ mayPush }) {
     if (going || !state.site) return;
+    if (location.hash !== known) return; // the user's own change, whose event is still to come
     const [here, there] = [readAddress(), { ...state, site: state.site.name, time: state.sought }];
     // A drag along the time bar is one step, too.
     const isStep = fragment({ ...here, time: here.time && "past" }) !== fragment({ ...there, time: there.time && "past" });
     history[isStep && mayPush ? "pushState" : "replaceState"](null, "", fragment(there));
+    known = location.hash;
   }
 
   function later() {
@@ -38,6 +41,7 @@ export function keepAddress(go) {
   }
 
   async function follow() {
+    known = location.hash;
     going += 1;
     await go(readAddress());
     going -= 1;
