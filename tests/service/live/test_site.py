@@ -204,5 +204,6 @@ def test_scans_leave_nothing_behind_in_memory(bench):
         scans(bench, site, numbers[:-5])
         return reduce(and_, map(alive_after, numbers[-5:])).total()
 
-    filled, later = map(objects_after, (range(45), range(45, 180)))  # caches and pools fill once
-    assert later - filled < 180 - 45
+    # Caches and pools fill once, and a rare query is not compiled in the first few hours.
+    filled, later = map(objects_after, (range(180), range(180, 315)))
+    assert later - filled < 315 - 180
