@@ -64,7 +64,7 @@ def everything(
     only: Annotated[list[str] | None, typer.Option(help="A command, such as scale.")] = None,
 ) -> None:
     """Run every benchmark behind the docs, one at a time, and print Markdown."""
-    commands = sorted({run.split()[0] for _, run in RUNS})
+    commands = sorted({_kind(run) for _, run in RUNS})
     if unknown := sorted(set(only or ()) - set(commands)):
         raise InputError(Fault(f"--only {unknown[0]}: choose from {', '.join(commands)}"))
     files = {"l_town": l_town, "bwsn2": bwsn2, "bristol": bristol, "districts": districts}
@@ -74,12 +74,17 @@ def everything(
     with scratch() as folder:
         given = files | {"database": database, "redis": redis, "broker": broker, "scratch": folder}
         for page, run in RUNS:
-            if not only or run.split()[0] in only:
+            if not only or _kind(run) in only:
                 print(f"## {run}\n\nThe method is in docs/{page}.md.\n", flush=True)
                 if not _succeeds(run, given):
                     failed.append(run)
     if failed:
         raise MainsightError("\n".join(f"failed: {run}" for run in failed))
+
+
+def _kind(run: str) -> str:
+    """What `--only` chooses it by. A twin that is kept is the site of the placement after it."""
+    return "placement" if "--keep" in run else run.split()[0]
 
 
 def _succeeds(run: str, given: dict[str, Path | str | None]) -> bool:

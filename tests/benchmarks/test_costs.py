@@ -90,3 +90,11 @@ def test_the_one_command_says_what_it_left_out_and_what_failed(monkeypatch):
     assert isinstance(ran.exception, MainsightError)
     assert str(ran.exception) == "failed: scale"
     assert isinstance(CliRunner().invoke(app, ["all", "--only=sale"]).exception, InputError)
+
+
+def test_a_kind_of_run_that_is_chosen_alone_still_gets_the_site_that_it_needs(monkeypatch):
+    started = []
+    monkeypatch.setattr(subprocess, "call", lambda words: started.append(words[3:]) or 0)
+    CliRunner().invoke(app, ["all", "--only=placement"], catch_exceptions=False)
+    assert [words[0] for words in started] == ["twins", "placement"]
+    assert started[1][1] == f"{started[0][-1]}/Net3/site.toml"
