@@ -204,6 +204,6 @@ def test_scans_leave_nothing_behind_in_memory(bench):
         scans(bench, site, numbers[:-5])
         return reduce(and_, map(alive_after, numbers[-5:])).total()
 
-    # Caches and pools fill once, and a rare query is not compiled in the first few hours.
+    # Caches and pools fill once, and a rare query is not compiled in the first half day.
     filled, later = map(objects_after, (range(180), range(180, 315)))
     assert later - filled < 315 - 180
