@@ -13,6 +13,7 @@ from benchmarks.process import scratch
 from mainsight_core.errors import Fault, InputError, MainsightError
 
 _L_TOWN = "{l_town} --zones 8 --pressures 33 --flows 8"
+_BWSN2 = "{bwsn2} --zones 30 --pressures 120 --flows 60"
 # The page under docs/ that has the method and the figures, and the command.
 RUNS = [
     ("speed", "scale"),
@@ -22,7 +23,7 @@ RUNS = [
     ("benchmarks", "compare town Net3 {l_town}"),
     ("benchmarks", "twins"),
     ("benchmarks", f"twins {_L_TOWN}"),
-    ("benchmarks", "twins {bwsn2} --zones 30 --pressures 120 --flows 60 --scans 96"),
+    ("benchmarks", f"twins {_BWSN2} --scans 96"),
     ("benchmarks", "twins Net3 --sweep"),
     ("benchmarks", f"detection {_L_TOWN}"),
     ("benchmarks", "site {bristol} --withheld {bristol}/withheld.csv"),
@@ -46,6 +47,8 @@ RUNS = [
         "methods/placement",
         "placement {scratch}/big/{l_town.stem}/site.toml --random 5 --plants 1",
     ),
+    ("methods/placement", f"twins {_BWSN2} --scans 2 --keep {{scratch}}/largest"),
+    ("methods/placement", "placement {scratch}/largest/{bwsn2.stem}/site.toml --random 0"),
     ("methods/quality", "quality"),
     ("methods/neural", "neural"),
     ("methods/loop-flows", "loop-flows Net3 ky4 ky10 Net6"),
