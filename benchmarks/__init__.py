@@ -1,1 +1,1 @@
-"""The measurements behind docs/benchmarks.md. Run `python -m benchmarks --help`."""
+"""The measurements behind the docs. Run `python -m benchmarks --help`."""
